@@ -1,0 +1,46 @@
+"""Lexical ranking as scikit-learn estimators.
+
+Names are imported on first use, so that ``import skrank`` costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    pass
+
+__version__ = "0.1.0"
+
+_NAMES = {
+    "_run": ["Run"],
+    "_text": ["TextVectorizer"],
+    "_weighting": ["BM25Transformer", "CollectionStatistics", "IdfTransformer", "TfTransformer"],
+    "_models": [
+        *("BM25", "BM25L", "BM25Plus", "BoxBall", "D2", "D2Q2", "DPH", "DirichletLM", "InL2"),
+        *("JelinekMercerLM", "LMLight", "LatentSemantic", "PL2", "Q2", "TermRanker", "TfIdf"),
+        *("TfIdfLight", "VectorSpace"),
+    ],
+    "_fusion": ["ScoreFusion", "fuse"],
+    "_feedback": ["Bo1", "RM3", "RSJFeedback"],
+    "_retrieval": ["Corpus", "Retriever"],
+    "_tuning": ["OptunaTuner"],
+    "_comparison": ["Comparison", "compare"],
+    "datasets": ["Dataset"],
+}
+_HOME = {name: module for module, names in _NAMES.items() for name in names}
+_SUBMODULES = ("analysis", "datasets", "distributed", "io", "metrics", "plot")
+
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOME:
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+        return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES]
