@@ -1,0 +1,5 @@
+"""From text to counts of terms."""
+
+from skrank._text.vectorizer import TextVectorizer
+
+__all__ = ["TextVectorizer"]

@@ -1,0 +1,194 @@
+"""The scikit-learn face of tokenising and counting."""
+
+import copy
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skrank._text.analyzer import Analyzer
+from skrank._text.counting import count
+
+
+class TextVectorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Count the terms of texts: `CountVectorizer` for retrieval.
+
+    Text is normalised (NFKC), case-folded and split into words: runs of letters and digits, with
+    their combining marks. Scripts without spaces, such as Chinese, give each character and each
+    adjacent pair. Stop words are dropped, and the rest are stemmed.
+
+    Parameters
+    ----------
+    language : str or None, default="english"
+        What "auto" means below: a name from ``Stemmer.algorithms()``, or None for any other
+        language.
+    stop_words : "auto", collection of str or None, default="auto"
+        Words to drop before stemming; they are folded and split as the text is. "auto" is
+        scikit-learn's list for English, and no list for other languages.
+    stemmer : "auto", str, callable or None, default="auto"
+        "auto" is the language's Snowball stemmer. Otherwise the name of a PyStemmer algorithm,
+        such as "porter", or a function from a folded word to its stem.
+    strip_accents : bool, default=False
+        Whether "café" and "cafe" are one word.
+    min_df, max_df : int or float, default=1 and 1.0
+        Keep the terms that occur in at least, and at most, this number (int) or share (float) of
+        the documents.
+    max_features : int or None, default=None
+        Of those, keep only this many: the most frequent, and the first in order among equals.
+
+    Attributes
+    ----------
+    vocabulary_ : dict of str to int
+        The column of each term. Columns are in sorted order of the terms.
+
+    Examples
+    --------
+    >>> vectorizer = TextVectorizer()
+    >>> vectorizer.fit_transform(["The foxes and a fox", "Vitamin C"]).toarray().tolist()
+    [[0, 2, 0], [1, 0, 1]]
+    >>> vectorizer.get_feature_names_out().tolist()
+    ['c', 'fox', 'vitamin']
+    """
+
+    _analyzer: Analyzer
+    _terms: list[str]
+
+    def __init__(
+        self,
+        language: str | None = "english",
+        stop_words: str | Collection[str] | None = "auto",
+        stemmer: str | Callable[[str], str] | None = "auto",
+        *,
+        strip_accents: bool = False,
+        min_df: float = 1,
+        max_df: float = 1.0,
+        max_features: int | None = None,
+    ) -> None:
+        self.language = language
+        self.stop_words = stop_words
+        self.stemmer = stemmer
+        self.strip_accents = strip_accents
+        self.min_df = min_df
+        self.max_df = max_df
+        self.max_features = max_features
+
+    def fit(self, X: Iterable[str], y: Any = None) -> Self:
+        """Learn the vocabulary of the texts `X`, which are read once."""
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: Iterable[str], y: Any = None) -> csr_matrix:
+        """Learn the vocabulary of the texts `X`, and count their terms as `transform` does."""
+        analyzer = self.build_analyzer()
+        self._check_limits()
+        terms, counts = count(X, analyzer)
+        if counts.shape[0] == 0:
+            raise ValueError("There are no documents to fit on.")
+        if not terms:
+            raise ValueError("The vocabulary is empty: the documents hold no words but stop words.")
+        if self._prunes:
+            terms, counts = self._prune(terms, counts)
+        self._set_state(analyzer, terms)
+        return counts
+
+    def transform(self, X: Iterable[str]) -> csr_matrix:
+        """Count the fitted terms in the texts `X`, ignoring any other word.
+
+        Returns
+        -------
+        CSR matrix of int32, shape (n_texts, n_terms)
+        """
+        self._check_fitted()
+        return count(X, self._analyzer, self._terms)[1]
+
+    def build_analyzer(self) -> Analyzer:
+        """Return the function from a text to the list of its terms, for the current parameters."""
+        return Analyzer.from_parameters(
+            self.language, self.stop_words, self.stemmer, self.strip_accents
+        )
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the term of each column. `input_features` is ignored."""
+        self._check_fitted()
+        return np.array(self._terms, dtype=object)
+
+    @cached_property
+    def vocabulary_(self) -> dict[str, int]:
+        self._check_fitted()
+        return {term: column for column, term in enumerate(self._terms)}
+
+    @property
+    def _prunes(self) -> bool:
+        """Whether a term's place in the vocabulary can depend on the other documents."""
+        keeps_rare = self.min_df <= (1 if isinstance(self.min_df, Integral) else 0)
+        keeps_common = not isinstance(self.max_df, Integral) and self.max_df >= 1
+        return not (keeps_rare and keeps_common and self.max_features is None)
+
+    def _count(self, texts: Iterable[str]) -> tuple[list[str], csr_matrix]:
+        """The sorted terms of these texts alone and their counts, with nothing pruned."""
+        return count(texts, self._current_analyzer())
+
+    def _with_terms(self, terms: Iterable[str]) -> Self:
+        """A fitted copy whose vocabulary is the sorted `terms`."""
+        other = copy.copy(self)
+        other._set_state(self._current_analyzer(), list(terms))
+        return other
+
+    def _current_analyzer(self) -> Analyzer:
+        return self._analyzer if self.__sklearn_is_fitted__() else self.build_analyzer()
+
+    def _set_state(self, analyzer: Analyzer, terms: list[str]) -> None:
+        self._analyzer, self._terms = analyzer, terms
+        vars(self).pop("vocabulary_", None)
+
+    def _check_fitted(self) -> None:
+        # check_is_fitted builds the estimator's tags, which is a large part of one short query.
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+
+    def _check_limits(self) -> None:
+        for name, value in (("min_df", self.min_df), ("max_df", self.max_df)):
+            most = np.inf if isinstance(value, Integral) else 1
+            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= most:
+                raise ValueError(
+                    f"{name} must be a number of documents (an int, 0 or more) or a share of "
+                    f"them (a float from 0 to 1); got {value!r}."
+                )
+        limit: Any = self.max_features
+        if limit is not None and (
+            isinstance(limit, bool) or not isinstance(limit, int | np.integer) or limit < 1
+        ):
+            raise ValueError(f"max_features must be None or an int, 1 or more; got {limit!r}.")
+
+    def _prune(self, terms: list[str], counts: csr_matrix) -> tuple[list[str], csr_matrix]:
+        low, high = (
+            limit if isinstance(limit, Integral) else limit * counts.shape[0]
+            for limit in (self.min_df, self.max_df)
+        )
+        frequency = counts.getnnz(axis=0)
+        kept = np.flatnonzero((low <= frequency) & (frequency <= high))
+        if kept.size == 0:
+            raise ValueError(
+                f"No term is within min_df={self.min_df} and max_df={self.max_df} in these "
+                f"{counts.shape[0]} documents."
+            )
+        if self.max_features is not None:
+            totals = np.asarray(counts.sum(axis=0)).ravel()[kept]
+            kept = np.sort(kept[np.argsort(-totals, kind="stable")[: self.max_features]])
+        return [terms[column] for column in kept.tolist()], counts[:, kept]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_terms" in vars(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = True
+        tags.input_tags.two_d_array = False
+        tags.transformer_tags.preserves_dtype = []
+        return tags
