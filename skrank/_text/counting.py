@@ -1,24 +1,121 @@
-"""From many texts to a matrix of counts."""
+"""From many texts to a matrix of counts of terms."""
 
+from bisect import bisect_left
 from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from skrank._text.analyzer import Analyzer
 
-def count(texts, analyzer, terms=None):
+# In characters. A chunk's code points and spans stay in the processor's cache.
+_CHUNK = 1 << 17
+# Less text than this is counted in Python, which spares a few queries the loading of Numba.
+_LITTLE = 1 << 12
+
+
+def count(
+    texts: Iterable[str], analyzer: Analyzer, terms: list[str] | None = None
+) -> tuple[list[str], csr_matrix]:
+    """Count the sorted `terms` in each text; by default, all the terms that the texts hold."""
+    chunks = _chunks(texts)
+    first = next(chunks)
+    size = sum(map(len, first)) + len(first)
+    if size < min(_LITTLE, _CHUNK):
+        return _count_in_python(first, analyzer, terms)
+    return _count_compiled(chain([first], chunks), analyzer, terms)
+
+
+def _chunks(texts: Iterable[str]) -> Iterator[list[str]]:
+    """Lists of checked texts. The last list, and only that, is short of `_CHUNK`."""
+    _check_collection(texts)
+    chunk: list[str] = []
+    size = 0
+    for position, text in enumerate(texts):
+        if not isinstance(text, str):
+            advice = " Decode it first." if isinstance(text, bytes | bytearray) else ""
+            raise TypeError(
+                f"The text at position {position} must be a str; got {text!r:.40} "
+                f"({type(text).__name__}).{advice}"
+            )
+        chunk.append(text)
+        size += len(text) + 1
+        if size >= _CHUNK:
+            yield chunk
+            chunk, size = [], 0
+    yield chunk
+
+
+def _check_collection(texts: object) -> None:
     if isinstance(texts, str | bytes):
-        raise TypeError("Expected an iterable of texts; got one string.")
+        raise TypeError("Expected an iterable of texts; got one string. Put it in a list.")
+    if not isinstance(texts, Iterable) and not hasattr(texts, "__getitem__"):
+        raise TypeError(f"Expected an iterable of texts; got {type(texts).__name__}.")
+    # These two iterate over their keys, which would be counted without complaint.
+    if isinstance(texts, Mapping):
+        raise TypeError("Expected an iterable of texts; got a mapping. Pass its values.")
+    if hasattr(texts, "columns"):
+        raise TypeError("Expected an iterable of texts; got a table. Pass one of its columns.")
+
+
+def _count_in_python(
+    texts: list[str], analyzer: Analyzer, terms: list[str] | None
+) -> tuple[list[str], csr_matrix]:
     rows = [Counter(analyzer(text)) for text in texts]
     if terms is None:
         terms = sorted(set().union(*rows))
-    columns = {term: column for column, term in enumerate(terms)}
-    indices, data, indptr = [], [], [0]
+    data, indices, indptr = [], [], [0]
     for row in rows:
         for term in sorted(row):
-            if term in columns:
-                indices.append(columns[term])
+            if (column := _column(terms, term)) >= 0:
+                indices.append(column)
                 data.append(row[term])
         indptr.append(len(indices))
     arrays = tuple(np.array(values, np.int32) for values in (data, indices, indptr))
     return terms, csr_matrix(arrays, shape=(len(rows), len(terms)))
+
+
+def _count_compiled(
+    chunks: Iterable[list[str]], analyzer: Analyzer, terms: list[str] | None
+) -> tuple[list[str], csr_matrix]:
+    from skrank._text.counter import WordCounter
+
+    counter = WordCounter(analyzer.stop_words)
+    for chunk in filter(None, chunks):
+        counter.add(*_fold_together(chunk, analyzer))
+    stems = analyzer.stems(counter.words())
+    if terms is None:
+        terms, columns = _sort_distinct(stems)
+    else:
+        columns = np.array([_column(terms, stem) for stem in stems], np.int32)
+    return terms, counter.finish(columns, len(terms))
+
+
+def _fold_together(texts: list[str], analyzer: Analyzer) -> tuple[str, np.ndarray]:
+    """The folded texts with a space after each, and their lengths."""
+    if all(map(str.isascii, texts)):
+        # Folding ASCII changes no length, so one call does for all.
+        joined = analyzer.fold(" ".join([*texts, ""]))
+    else:
+        texts = list(map(analyzer.fold, texts))
+        joined = " ".join([*texts, ""])
+    return joined, np.fromiter(map(len, texts), np.int64, len(texts))
+
+
+def _column(terms: list[str], term: str) -> int:
+    """Bisect, since a dict of a large vocabulary takes longer to build than a first search."""
+    column = bisect_left(terms, term)
+    return column if column < len(terms) and terms[column] == term else -1
+
+
+def _sort_distinct(stems: list[str]) -> tuple[list[str], np.ndarray]:
+    """The sorted distinct stems, and the place of each stem among them."""
+    order = np.array(sorted(range(len(stems)), key=stems.__getitem__), np.intp)
+    ordered = np.array(stems, dtype=object)[order]
+    is_new = np.ones(len(stems), bool)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    columns = np.empty(len(stems), np.int32)
+    columns[order] = np.cumsum(is_new) - 1
+    return ordered[is_new].tolist(), columns

@@ -85,14 +85,13 @@ class TextVectorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
 
     def fit_transform(self, X: Iterable[str], y: Any = None) -> csr_matrix:
         """Learn the vocabulary of the texts `X`, and count their terms as `transform` does."""
-        analyzer = self.build_analyzer()
-        self._check_limits()
+        analyzer, prunes = self._new_analyzer(), self._prunes
         terms, counts = count(X, analyzer)
         if counts.shape[0] == 0:
             raise ValueError("There are no documents to fit on.")
         if not terms:
             raise ValueError("The vocabulary is empty: the documents hold no words but stop words.")
-        if self._prunes:
+        if prunes:
             terms, counts = self._prune(terms, counts)
         self._set_state(analyzer, terms)
         return counts
@@ -108,10 +107,11 @@ class TextVectorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
         return count(X, self._analyzer, self._terms)[1]
 
     def build_analyzer(self) -> Analyzer:
-        """Return the function from a text to the list of its terms, for the current parameters."""
-        return Analyzer.from_parameters(
-            self.language, self.stop_words, self.stemmer, self.strip_accents
-        )
+        """Return the function from a text to the list of its terms.
+
+        Once fitted, this is the analysis of the last fit, which `transform` also applies.
+        """
+        return self._analyzer if self.__sklearn_is_fitted__() else self._new_analyzer()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the term of each column. `input_features` is ignored."""
@@ -126,26 +126,29 @@ class TextVectorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
     @property
     def _prunes(self) -> bool:
         """Whether a term's place in the vocabulary can depend on the other documents."""
+        self._check_limits()
         keeps_rare = self.min_df <= (1 if isinstance(self.min_df, Integral) else 0)
         keeps_common = not isinstance(self.max_df, Integral) and self.max_df >= 1
         return not (keeps_rare and keeps_common and self.max_features is None)
 
     def _count(self, texts: Iterable[str]) -> tuple[list[str], csr_matrix]:
         """The sorted terms of these texts alone and their counts, with nothing pruned."""
-        return count(texts, self._current_analyzer())
+        return count(texts, self.build_analyzer())
 
     def _with_terms(self, terms: Iterable[str]) -> Self:
         """A fitted copy whose vocabulary is the sorted `terms`."""
         other = copy.copy(self)
-        other._set_state(self._current_analyzer(), list(terms))
+        other._set_state(self.build_analyzer(), list(terms))
         return other
 
-    def _current_analyzer(self) -> Analyzer:
-        return self._analyzer if self.__sklearn_is_fitted__() else self.build_analyzer()
+    def _new_analyzer(self) -> Analyzer:
+        return Analyzer.from_parameters(
+            self.language, self.stop_words, self.stemmer, self.strip_accents
+        )
 
     def _set_state(self, analyzer: Analyzer, terms: list[str]) -> None:
         self._analyzer, self._terms = analyzer, terms
-        vars(self).pop("vocabulary_", None)
+        self.__dict__.pop("vocabulary_", None)
 
     def _check_fitted(self) -> None:
         # check_is_fitted builds the estimator's tags, which is a large part of one short query.
