@@ -1,0 +1,102 @@
+"""Line judgments up with queries and documents, and report whatever does not fit."""
+
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import PurePosixPath
+from typing import TYPE_CHECKING, Any
+
+from skrank.io._problems import quote, some
+from skrank.io._trec import without_zeros
+
+if TYPE_CHECKING:
+    from skrank._retrieval import Corpus
+
+Grades = dict[Any, Any]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=4)
+
+
+def by_string(ids: Iterable[Any], what: str) -> dict[str, Any]:
+    """Ids by their spelling, which is how they are matched."""
+    spelt: dict[str, Any] = {}
+    for key in ids:
+        if str(key) in spelt:
+            raise ValueError(f"duplicate {what} id {quote(str(key))}")
+        spelt[str(key)] = key
+    return spelt
+
+
+def match_queries(query_ids: Collection[Any], judged_ids: Collection[Any]) -> dict[Any, Any]:
+    """Map each judged query's id to its id in the judgments, in the order of the queries."""
+    queries, judged = by_string(query_ids, "query"), by_string(judged_ids, "judged query")
+    pairs = {key: judged[name] for name, key in queries.items() if name in judged}
+    if len(pairs) == len(judged):
+        return pairs
+    numbers = {without_zeros(name): key for name, key in judged.items()}
+    plain = {without_zeros(name): key for name, key in queries.items()}
+    positions = [str(n) for n in range(1, len(queries) + 1)]
+    distinct = len(numbers) == len(judged) and len(plain) == len(queries)
+    unpadded = {key: numbers[name] for name, key in plain.items() if name in numbers and distinct}
+    if len(unpadded) < len(judged) == len(queries) and numbers.keys() == set(positions):
+        _warn(
+            f"the judgments number the queries 1 to {len(queries)}, but the queries' own ids are "
+            f"{some(queries)}; they were matched by position, and take the judgments' numbers"
+        )
+        return {key: numbers[n] for key, n in zip(query_ids, positions, strict=True)}
+    if len(unpadded) > len(pairs):
+        pairs = unpadded
+        own, theirs = next((a, b) for a, b in pairs.items() if str(a) != str(b))
+        _warn(f"query ids were matched without leading zeros, as {quote(own)} to {quote(theirs)}")
+    if not pairs:
+        raise ValueError(
+            f"no judged query is among the queries: the judgments have {some(judged)} "
+            f"and the queries have {some(queries)}"
+        )
+    matched = set(pairs.values())
+    if lost := [key for key in judged_ids if key not in matched]:
+        _warn(
+            f"{len(lost)} of {len(judged)} judged queries are not among the queries, "
+            f"and were left out: {some(lost)}"
+        )
+    return pairs
+
+
+def match_documents(relevance: list[Grades], corpus: "Corpus") -> list[Grades]:
+    """The judgments, under the corpus's ids where they name files without the extension."""
+    judged = list(dict.fromkeys(doc for grades in relevance for doc in grades))
+    found = corpus._ids.find(judged) >= 0
+    absent = {doc for doc, present in zip(judged, found, strict=True) if not present}
+    if not found.any():
+        files = _by_stem(corpus.ids)
+        absent = {doc for doc in judged if str(doc) not in files}
+        if len(absent) == len(judged):
+            raise ValueError(
+                f"no judged document is in the corpus: the judgments have {some(judged)} "
+                f"and the corpus has {some(corpus.ids)}"
+            )
+        stem = next(str(doc) for doc in judged if doc not in absent)
+        _warn(f"judged documents were matched to file names, as {stem!r} to {files[stem]!r}")
+        relevance = [{files.get(str(d), d): g for d, g in grades.items()} for grades in relevance]
+    relevant = dict.fromkeys(d for grades in relevance for d, grade in grades.items() if grade > 0)
+    if not relevant:
+        _warn("no judgment has a grade above 0, so every measure will be 0")
+    if lost := [doc for doc in relevant if doc in absent]:
+        _warn(
+            f"{len(lost)} of {len(relevant)} relevant documents are not in the corpus, "
+            f"and count as never retrieved: {some(lost)}"
+        )
+    return relevance
+
+
+def _by_stem(ids: Iterable[Any]) -> Mapping[str, Any]:
+    files: dict[str, Any] = {}
+    for key in ids:
+        suffix = PurePosixPath(str(key)).suffix
+        if suffix[1:].isalpha():
+            stem = str(key).removesuffix(suffix)
+            if stem in files:
+                return {}
+            files[stem] = key
+    return files

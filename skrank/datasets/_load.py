@@ -1,0 +1,74 @@
+"""Choose where a collection comes from."""
+
+import os
+from typing import Any
+
+from skrank.datasets._dataset import Dataset
+from skrank.datasets._folder import load_folder
+from skrank.datasets._ir_datasets import load_ir_dataset
+from skrank.datasets._scipy_docs import NAME, load_scipy_docs
+from skrank.io._fields import Field, Fields
+from skrank.io._source import as_path
+
+
+def load(
+    name_or_path: Any = NAME,
+    *,
+    query_field: Fields = None,
+    split: str | None = None,
+    id_field: Field | None = None,
+    text_field: Fields = None,
+    encoding: str | None = None,
+) -> Dataset:
+    """Load a judged collection.
+
+    Parameters
+    ----------
+    name_or_path : str, path or ir_datasets dataset, default="scipy-docs"
+        A folder that holds documents, queries and judgments; an ir_datasets id or object, which
+        may download; or "scipy-docs", which is built from the installed SciPy. A folder goes
+        before an ir_datasets id of the same name.
+    query_field : str or sequence of str, optional
+        The fields to join into the query, such as "description". Topics are by title otherwise.
+    split : str, optional
+        Which judgments to take from a folder that has several. By default "test", else "dev".
+    id_field : str or int, optional
+        The field of a folder's documents that holds the id.
+    text_field : str or sequence of str, optional
+        The fields to join into a document. By default its title and text.
+    encoding : str, optional
+        The encoding of a folder's files, as for `skrank.io.read_corpus`.
+
+    Returns
+    -------
+    Dataset
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown, a file is malformed, or the judgments fit nothing.
+    OSError
+        If a file is missing or a download fails.
+    """
+    for_folders = {"split": split, "id_field": id_field, "encoding": encoding}
+    if isinstance(name_or_path, str | os.PathLike):
+        path = as_path(name_or_path)
+        if name_or_path == NAME:
+            _refuse(NAME, **for_folders, query_field=query_field, text_field=text_field)
+            return load_scipy_docs()
+        if path.is_dir():
+            return load_folder(path, query_field, split, id_field, text_field, encoding)
+        if path.exists():
+            raise NotADirectoryError(
+                f"{path} is a file; name the folder that holds the documents, queries and judgments"
+            )
+        if not isinstance(name_or_path, str) or name_or_path.startswith((".", "~", "/", os.sep)):
+            raise FileNotFoundError(f"there is no folder {path}")
+    _refuse("an ir_datasets collection, whose id names its split", **for_folders)
+    return load_ir_dataset(name_or_path, query_field, text_field)
+
+
+def _refuse(what: str, **options: object) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise ValueError(f"{option} does not apply to {what}")

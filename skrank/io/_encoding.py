@@ -1,0 +1,102 @@
+"""Turn bytes into text: what the file marks, else UTF-8, else a code page, with a warning."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from io import IncrementalNewlineDecoder
+from itertools import chain
+from pathlib import Path
+
+from skrank.io._problems import error, warn
+
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = [
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+]
+_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{1,100}?encoding\s*=\s*["']([\w.-]+)""")
+_CODE_PAGES = [*(f"cp{n}" for n in range(1250, 1258)), "cp874", "cp932", "gbk", "cp949", "cp950"]
+# What other scripts look like in cp1252: runs of accents, or a symbol inside a word.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\0-\x7f\xa0]{5}|[A-Za-z][¡-¬¯-³¶¸-¿×÷ƒ†‡ˆ‰˜][A-Za-z]")
+_FIX = "save the file as UTF-8, or name its encoding"
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:512:2], start[1:512:2]
+    for zeros, others, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
+        if zeros.count(0) > max(len(zeros) / 2, 1) and others.count(0) <= len(others) / 20:
+            return encoding
+    return None
+
+
+def decode(blocks: Iterator[bytes], path: Path, encoding: str | None) -> Iterator[str]:
+    """Decode a file in one pass, with ``\\n`` for every kind of line end."""
+    start = next(blocks, b"")
+    if encoding is None and (declared := _DECLARATION.match(start)):
+        # A declaration that reads as ASCII is not in UTF-16, whatever it says.
+        encoding = None if declared[1].lower().startswith(b"utf") else declared[1].decode()
+    encoding = marked_encoding(start) or encoding
+    undecided = encoding is None
+    encoding = encoding or "utf-8"
+    try:
+        b"\0".decode(encoding, "ignore")
+    except (LookupError, UnicodeError):
+        raise error(path, None, f"unknown encoding {encoding!r}") from None
+    decoder = codecs.getincrementaldecoder(encoding)()
+    newlines = IncrementalNewlineDecoder(None, translate=True)
+    line = 1
+    for block in chain([start], blocks, [b""]):
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeError as problem:
+            data, at = getattr(problem, "object", block), getattr(problem, "start", 0)
+            before = data[:at].decode(encoding, "replace")
+            where = line + (before.count("\n") or before.count("\r"))
+            cause = f"byte 0x{data[at]:02X} is not valid {encoding}"
+            guess = _code_page(data) if undecided else None
+            if guess is None:
+                raise error(path, where, f"{cause}; {_FIX}") from None
+            warn(path, where, f"{cause}, so the file was read as {guess}; if that is wrong, {_FIX}")
+            encoding, undecided = guess, False
+            decoder = codecs.getincrementaldecoder(encoding)()
+            text = decoder.decode(data)
+        # All the candidates agree on ASCII, so the choice can wait for the first other byte.
+        undecided = undecided and text.isascii()
+        # Files joined with cat keep a byte-order mark at each joint.
+        text = newlines.decode(text.replace("\ufeff", ""), final=not block)
+        line += text.count("\n")
+        if text:
+            yield text
+
+
+def _code_page(data: bytes) -> str | None:
+    """The Windows code page of bytes that are not UTF-8, if there is enough to go by."""
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    as_utf8 = sample.decode("utf-8", "replace")
+    invalid = as_utf8.count("\ufffd")
+    foreign = len(as_utf8) - len(as_utf8.encode("ascii", "ignore"))
+    if foreign - invalid >= invalid:
+        return None  # UTF-8 with some stray bytes: no one encoding is right
+    western = sample.decode("cp1252", "replace")
+    # Statistics cannot tell the Latin code pages apart on a few accents, so the commonest leads.
+    if "\ufffd" not in western and len(_NOT_WESTERN.findall(western)) <= foreign / 100:
+        return "cp1252"
+    # The block may end inside a character.
+    whole_lines = sample[: sample.rfind(b"\n", len(sample) // 2)] if len(sample) > 4096 else sample
+    best = from_bytes(whole_lines, cp_isolation=_CODE_PAGES, preemptive_behaviour=False).best()
+    if best is None or foreign < 32 or not best.coherence:
+        return None
+    try:
+        codecs.getincrementaldecoder(best.encoding)().decode(data)
+    except UnicodeError:
+        return None
+    return best.encoding

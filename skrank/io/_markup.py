@@ -1,0 +1,144 @@
+"""A lenient reader of SGML and XML, in linear time and with no entity expansion.
+
+TREC files are not well formed (tags stay open, "&" and "<" stand bare), which rules out an XML
+parser, and an HTML parser gives <title> and <head> meanings that they do not have here.
+"""
+
+import html
+import re
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from skrank.io import _limits
+from skrank.io._problems import error, quote, too_long
+from skrank.io._source import Source
+
+_TOKEN = re.compile(r"<!--|<!\[CDATA\[|<(/?)([A-Za-z][\w:.-]*+)([^<>]*+)>|<[!?][^<>]*+>")
+_ENDS = {"<!--": "-->", "<![CDATA[": "]]>"}
+_ENTITY = re.compile(r"&#?\w{1,32};")
+_ATTRIBUTE = re.compile(r"""(?<![\w:-])([\w:-]++)\s*+=\s*+(?:"([^"]*+)"|'([^']*+)'|([^\s"']++))""")
+_LONGEST_TAG = 4096
+
+
+class Token(NamedTuple):
+    """Text (``name`` is empty), a start tag, or an end tag (``name`` begins with "/")."""
+
+    name: str
+    text: str = ""
+
+
+def elements(source: Source, name: str) -> Iterator[tuple[int, dict[str, str], str]]:
+    """Line, attributes and raw content of each element called ``name``."""
+    boundary = re.compile(rf"<(/?){name}(\s[^<>]{{0,{_LONGEST_TAG}}}+)?>|<!--|<!ENTITY", re.I)
+    path, line = source.path, 1
+    opened: tuple[int, dict[str, str]] | None = None
+    parts: list[str] = []
+    size, in_comment = 0, False
+    for text in _whole_tags(source):
+        at = 0
+        while at < len(text):
+            if in_comment:
+                end = text.find("-->", at)
+                in_comment, end = end < 0, len(text) if end < 0 else end + 3
+                line += text.count("\n", at, end)
+                at = end
+                continue
+            match = boundary.search(text, at)
+            while opened and match and match[1] is None:
+                match = boundary.search(text, match.end())
+            end = match.start() if match else len(text)
+            if opened:
+                parts.append(text[at:end])
+                size += end - at
+                if size > _limits.RECORD:
+                    raise too_long(path, opened[0])
+            line += text.count("\n", at, end)
+            if not match:
+                break
+            if match[0] == "<!--":
+                in_comment = True
+            elif match[1] is None:
+                raise error(path, line, "the file declares entities, which are never expanded")
+            elif match[1] and opened:
+                yield *opened, "".join(parts)
+                opened, parts, size = None, [], 0
+            elif match[1]:
+                raise error(path, line, f"{quote(match[0])} closes nothing")
+            elif opened:
+                raise error(path, opened[0], f"<{name}> is not closed before line {line}")
+            elif (match[2] or "").endswith("/"):
+                yield line, _attributes(match[2][:-1]), ""
+            else:
+                opened = line, _attributes(match[2] or "")
+            line += match[0].count("\n")
+            at = match.end()
+    if opened:
+        raise error(path, opened[0], f"<{name}> is never closed; is the file cut short?")
+    if in_comment:
+        raise error(path, line, "a comment is never closed")
+
+
+def _whole_tags(source: Source) -> Iterator[str]:
+    """The file in pieces that do not end inside a tag or a comment's "-->"."""
+    rest = ""
+    for chunk in source.chunks:
+        text = rest + chunk
+        cut = text.rfind("<", max(len(text) - _LONGEST_TAG - 100, 0))
+        if cut < 0 or ">" in text[cut:]:
+            cut = len(text) - (2 if text.endswith("--") else text.endswith("-"))
+        rest = text[cut:]
+        yield text[:cut]
+    yield rest
+
+
+def _attributes(text: str) -> dict[str, str]:
+    return {m[1].lower(): _unescape(m[2] or m[3] or m[4] or "") for m in _ATTRIBUTE.finditer(text)}
+
+
+def _unescape(text: str) -> str:
+    # html.unescape alone would also rewrite the "&copy" of "a=1&copy=2". &hyph; is TREC's own.
+    return _ENTITY.sub(lambda m: "-" if m[0] == "&hyph;" else html.unescape(m[0]), text)
+
+
+def tokenize(content: str) -> list[Token]:
+    """Tags, in lower case, and the text between them. Comments are dropped."""
+    tokens, at = [], 0
+    ends = dict(_ENDS)
+    while match := _TOKEN.search(content, at):
+        tokens.append(Token("", _unescape(content[at : match.start()])))
+        at = match.end()
+        if match[2]:
+            tokens.append(Token(match[1] + match[2].lower()))
+        elif match[0] in ends:
+            end = content.find(ends[match[0]], at)
+            if end < 0:
+                del ends[match[0]]  # never closed, so never worth looking for again
+                continue
+            if match[0] != "<!--":
+                tokens.append(Token("", content[at:end]))
+            at = end + 3
+    return [*tokens, Token("", _unescape(content[at:]))]
+
+
+def spans(tokens: list[Token], names: Collection[str]) -> Iterator[tuple[str, int, int]]:
+    """Name and range of each outermost element among ``names``; an open one ends at a tag."""
+    last_end = {token.name[1:]: i for i, token in enumerate(tokens) if token.name[:1] == "/"}
+    at = 0
+    while at < len(tokens):
+        name, start = tokens[at].name, at
+        at += 1
+        if name and name in names:
+            closed = last_end.get(name, -1) > start
+            while at < len(tokens) and (tokens[at].name != f"/{name}" if closed else
+                                        not tokens[at].name):  # fmt: skip
+                at += 1
+            yield name, start, at
+
+
+def text_of(tokens: list[Token], without: Collection[str] = ()) -> str:
+    """The text, less the elements named, with white space made single."""
+    kept, at = [], 0
+    for _, start, end in spans(tokens, without) if without else ():
+        kept += tokens[at:start]
+        at = end
+    return " ".join(" ".join([token.text for token in kept + tokens[at:]]).split())
