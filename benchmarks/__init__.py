@@ -1,0 +1,1 @@
+"""Measurements of skrank, each run as ``python -m benchmarks.NAME``."""

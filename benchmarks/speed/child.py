@@ -1,0 +1,68 @@
+"""Jobs that need a process of their own. This module imports no library before a job does."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from .builders import K, bm25s_search, build_and_search
+from .timing import timed
+
+ROOT = Path(__file__).parents[2]
+
+
+def in_child(job: Callable[..., Any], *args: Any, **environment: str) -> Any:
+    """Run one of this module's functions in a new interpreter, passing JSON both ways."""
+    command = [sys.executable, "-m", __name__, job.__name__, json.dumps(args, default=str)]
+    options = {"cwd": ROOT, "env": os.environ | environment, "stdout": subprocess.PIPE}
+    return json.loads(subprocess.run(command, **options, check=True).stdout.splitlines()[-1])
+
+
+def read_texts(path: Path | str, limit: int | None = None) -> list[str]:
+    with Path(path).open(encoding="ascii") as lines:
+        return [json.loads(line) for line in islice(lines, limit)]
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has had resident."""
+    if sys.platform == "linux":  # There, getrusage starts from the parent's peak.
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def index_texts(engine: str, path: str, limit: int | None, query: str) -> dict:
+    """Time and memory from a list of texts to a first result, after imports and compilation."""
+    build_and_search(engine, read_texts(path, 100), query)
+    texts = read_texts(path, limit)
+    before = peak_memory()
+    seconds, _ = timed(lambda: build_and_search(engine, texts, query))
+    return {"seconds": seconds, "before": before, "peak": peak_memory()}
+
+
+def first_use(path: str, query: str) -> None:
+    build_and_search("skrank", read_texts(path, 100), query)
+
+
+def import_sklearn() -> None:
+    from sklearn.feature_extraction.text import CountVectorizer  # noqa: F401
+
+
+def load_skrank(path: str, query: str) -> list[int]:
+    from skrank import Retriever
+
+    return [hit.doc for hit in Retriever.load(path).search(query, k=K)]
+
+
+def load_bm25s(path: str, query: str) -> list[int]:
+    import bm25s
+
+    return bm25s_search(bm25s.BM25.load(path, mmap=True), query)
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))

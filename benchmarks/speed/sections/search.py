@@ -1,0 +1,72 @@
+"""BM25 search against every peer."""
+
+from collections.abc import Iterator
+from statistics import geometric_mean
+
+from ..agreement import Reference, overlap, require, same_scores
+from ..corpora import SOURCES, corpora
+from ..engines import PEERS, Skrank
+from ..figures import PASSES, Target, cell_labels, number, per_query, speedup
+from ..queries import Queries, cells
+from ..settings import Settings
+from ..timing import interleave, ready
+
+
+def measure(settings: Settings) -> Iterator[dict]:
+    for corpus in corpora(settings, *SOURCES):
+        peers = {name: PEERS[name](corpus) for name in settings.chosen(PEERS)}
+        ours, reference = Skrank.of(corpus.tokens), Reference(corpus.tokens)
+        for labels, queries, k in cells(corpus, settings):
+            for threads in settings.threads:
+                shared = _check({"skrank": ours, **peers}, reference, queries, k, threads)
+                tasks = ours.passes(queries, k, threads)
+                tasks |= {name: ready(p.search, queries, k, threads) for name, p in peers.items()}
+                seconds = interleave(tasks, settings.rounds, budget=0.7)
+                yield labels | {"threads": threads, "seconds": seconds, "overlap": shared}
+
+
+def _check(engines: dict, reference: Reference, queries: Queries, k: int, threads: int) -> dict:
+    """Check each engine, which also warms it up. Returns the share of skrank's hits it has."""
+    found = {name: e.rankings(e.search(queries, k, threads)) for name, e in engines.items()}
+    for name, engine in engines.items():
+        reference.check(name, engine.formula, queries, found[name], k)
+        if engine.formula == Skrank.formula:
+            pairs = zip(found["skrank"], found[name], strict=True)
+            agree = all(same_scores(ours, theirs) for (_, ours), (_, theirs) in pairs)
+            require(agree, f"skrank and {name} give different scores.")
+    hits = {name: [rows.tolist() for rows, _ in rankings] for name, rankings in found.items()}
+    return {name: overlap(hits["skrank"], hits[name]) for name in engines if name != "skrank"}
+
+
+def rivals(row: dict) -> dict[str, list[str]]:
+    """What a cell is measured against, and the peers that each stands for."""
+    peers = [name for name in row["seconds"] if name in PEERS]
+    groups = {"bm25s": [name for name in peers if name == "bm25s"], "the fastest peer": peers}
+    return {rival: names for rival, names in groups.items() if names}
+
+
+def table(rows: list[dict]) -> Iterator[dict]:
+    for row in rows:
+        line = cell_labels(row) | {"Threads": str(row["threads"])} | per_query(row)
+        for rival, peers in rivals(row).items():
+            ratios = (speedup(row, peers, ours) for ours in PASSES)
+            marked = (f"**{number(r)}**" if r < 1 else number(r) for r in ratios)
+            line[f"Against {rival}"] = " / ".join(marked)
+        yield line
+
+
+def targets(rows: list[dict]) -> Iterator[Target]:
+    large = [row for row in rows if row["corpus"] != "scifact"]
+    goals = {
+        "bm25s": (4, 2, large, "worst cell of GCIDE and Zipf"),
+        "the fastest peer": (2, 1, rows, "worst cell"),
+    }
+    for rival, peers in rivals(rows[0]).items():
+        mean_goal, worst_goal, judged, worst_name = goals[rival]
+        for ours, pass_name in PASSES.items():
+            work = f"BM25 search against {rival}, {pass_name}"
+            mean = geometric_mean(speedup(row, peers, ours) for row in rows)
+            yield Target(f"{work}: geometric mean", mean, at_least=mean_goal)
+            if judged:
+                worst = min(speedup(row, peers, ours) for row in judged)
+                yield Target(f"{work}: {worst_name}", worst, at_least=worst_goal)

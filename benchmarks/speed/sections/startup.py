@@ -1,0 +1,66 @@
+"""From a new process to the first result, and the one-time compilation."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ..agreement import require
+from ..builders import K, bm25s_index, text_retriever
+from ..child import first_use, import_sklearn, in_child, load_bm25s, load_skrank
+from ..corpora import TITLES, Corpus, cached, corpora
+from ..figures import Target, duration, number, speedup
+from ..queries import text_queries
+from ..settings import Settings
+from ..timing import interleave, ready, timed
+
+WORK = {
+    "sklearn": "Import `CountVectorizer`",
+    "skrank": "skrank: load and search",
+    "bm25s": "bm25s: load, compile and search",
+    "compile": "skrank: compilation, once",
+}
+
+
+def measure(settings: Settings) -> Iterator[dict]:
+    for corpus in corpora(settings, "gcide"):
+        query = text_queries(corpus.texts[-1:], 1)[0]
+        with TemporaryDirectory() as folder:
+            seconds = _first_results(corpus, query, Path(folder, "index"), settings)
+            cold = partial(in_child, first_use, corpus.text_file, query, NUMBA_CACHE_DIR=folder)
+            # The first of these two processes fills an empty cache, and the second reads it.
+            seconds["compile"] = timed(cold)[0] - timed(cold)[0]
+        yield {"corpus": corpus.name, "seconds": seconds}
+
+
+def _first_results(corpus: Corpus, query: str, path: Path, settings: Settings) -> dict[str, float]:
+    retriever = text_retriever(corpus.texts)
+    retriever.save(path)
+    expected = [hit.doc for hit in retriever.search(query, k=K)]
+    require(in_child(load_skrank, path, query) == expected, "A loaded index ranks differently.")
+    tasks = {
+        "sklearn": ready(in_child, import_sklearn),
+        "skrank": ready(in_child, load_skrank, path, query),
+    }
+    if settings.chosen(["bm25s"]):
+        saved = cached(corpus.folder / "bm25s-text", lambda to: bm25s_index(corpus.texts).save(to))
+        tasks["bm25s"] = ready(in_child, load_bm25s, saved, query)
+    return interleave(tasks, settings.rounds, budget=10)
+
+
+def table(rows: list[dict]) -> Iterator[dict]:
+    for row in rows:
+        for name, seconds in row["seconds"].items():
+            yield {
+                "Corpus": TITLES[row["corpus"]],
+                "New process": WORK[name],
+                "Time": duration(seconds),
+                "Over the import's": number(speedup(row, [name], "sklearn")),
+            }
+
+
+def targets(rows: list[dict]) -> Iterator[Target]:
+    for row in rows:
+        work = "New process to first result, over importing `CountVectorizer`"
+        yield Target(work, speedup(row, ["skrank"], "sklearn"), at_most=2)
+        yield Target("One-time compilation", row["seconds"]["compile"], at_most=15, unit=" s")

@@ -1,0 +1,46 @@
+"""Timing that holds up on a noisy machine."""
+
+import gc
+import random
+from collections.abc import Callable, Mapping
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+MIN_ROUNDS, MAX_ROUNDS = 3, 25
+
+# A task does its untimed preparation and returns the call to time.
+Task = Callable[[], Callable[[], Any]]
+
+
+def ready(function: Callable[..., Any], *args: Any) -> Task:
+    """A task that needs no preparation."""
+    return lambda: lambda: function(*args)
+
+
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    """Seconds and result. As in timeit, no call pays for collecting another's garbage."""
+    gc.disable()
+    try:
+        start = perf_counter()
+        result = call()
+        return perf_counter() - start, result
+    finally:
+        gc.enable()
+
+
+def interleave(
+    tasks: Mapping[str, Task], rounds: int | None = None, budget: float = 1.0
+) -> dict[str, float]:
+    """Each task's median seconds, over rounds that run every task once in a shuffled order.
+
+    Unless `rounds` is given, rounds beyond the minimum are added until `budget` seconds are spent.
+    """
+    seconds: dict[str, list[float]] = {name: [] for name in tasks}
+    rng, deadline = random.Random(0), perf_counter() + budget
+    for done in range(rounds or MAX_ROUNDS):
+        if not rounds and done >= MIN_ROUNDS and perf_counter() > deadline:
+            break
+        for name in rng.sample(list(tasks), len(tasks)):
+            seconds[name].append(timed(tasks[name]())[0])
+    return {name: median(times) for name, times in seconds.items()}
