@@ -1,0 +1,95 @@
+"""What documents are called, and which of two equal scores ranks first."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def check_unique(ids: Collection[Any], kind: str) -> None:
+    """Require ids that differ as strings, since that is how they are matched and written."""
+    if len(set(map(str, ids))) < len(ids):
+        [(name, count)] = Counter(map(str, ids)).most_common(1)
+        raise ValueError(f"The {kind} id {name!r} is a duplicate: it occurs {count} times.")
+
+
+class DocumentIds:
+    """The ids of `size` documents: `values`, or else their row numbers.
+
+    Ids match as strings. Ties fall as in trec_eval, greater id first, unless the documents are
+    only `numbered`: then the lower row comes first.
+    """
+
+    def __init__(self, size: int, values: Sequence[Any] | None = None, numbered: bool = False):
+        self.size = size
+        self.values = values
+        self.numbered = numbered or values is None
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DocumentIds, (self.size, self.values, self.numbered)
+
+    def take(self, rows: NDArray) -> list[Any]:
+        """The ids of `rows`, as the user gave them."""
+        if self.values is None:
+            return rows.tolist()
+        return list(map(self.values.__getitem__, rows.tolist()))
+
+    def find(self, ids: Iterable[Any]) -> NDArray[np.int64]:
+        """The row of each id, or -1 where there is none."""
+        if self.values is None:
+            return np.array([self._as_row(id_) for id_ in ids], dtype=np.int64)
+        row_of = self._rows.get
+        return np.array([row_of(str(id_), -1) for id_ in ids], dtype=np.int64)
+
+    def require(self, ids: Iterable[Any]) -> NDArray[np.int64]:
+        """The row of each id, all of which must exist."""
+        if self.values is None and isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
+            rows = np.where(ids < self.size, ids, -1).astype(np.int64)
+        else:
+            ids = list(ids)
+            rows = self.find(ids)
+        if len(rows) and rows.min() < 0:
+            missing = np.asarray(ids[int(np.argmax(rows < 0))], dtype=object).tolist()
+            if self.values is None:
+                raise ValueError(
+                    f"Document {missing!r} is out of range: these documents have no ids, and "
+                    f"their row numbers run from 0 to {self.size - 1}."
+                )
+            raise ValueError(f"The corpus has no document with the id {missing!r}.")
+        return rows
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Every id as a string."""
+        return list(map(str, range(self.size) if self.values is None else self.values))
+
+    @cached_property
+    def tie_order(self) -> NDArray[np.uint32]:
+        """The rows in the order in which equal scores rank. Empty if that is their own order."""
+        order = [] if self.numbered else sorted(range(self.size), key=self.names.__getitem__)
+        return np.array(order, dtype=np.uint32)[::-1].copy()
+
+    @cached_property
+    def tie_rank(self) -> NDArray[np.uint32]:
+        """Each row's place in `tie_order`."""
+        rank = np.empty_like(self.tie_order)
+        rank[self.tie_order] = np.arange(len(rank), dtype=np.uint32)
+        return rank
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return dict(zip(self.names, range(self.size), strict=True))
+
+    def _as_row(self, id_: Any) -> int:
+        if isinstance(id_, str) and id_.isdecimal() and str(int(id_)) == id_:
+            id_ = int(id_)
+        if isinstance(id_, bool) or not isinstance(id_, Real):
+            return -1
+        return int(float(id_)) if 0 <= float(id_) < self.size and float(id_).is_integer() else -1

@@ -1,0 +1,122 @@
+"""Relevance judgments, from every form in which users give them."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
+from itertools import chain
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from skrank._ids import DocumentIds, check_unique
+from skrank._ragged import offsets_of
+from skrank._run import Run
+
+
+@dataclass(frozen=True)
+class Judgments:
+    """The judged rows and their grades, query by query. A document the corpus lacks is row -1."""
+
+    offsets: NDArray[np.int64]
+    rows: NDArray[np.int64]
+    grades: NDArray[np.int64]
+
+    @property
+    def judged(self) -> NDArray[np.bool_]:
+        """Whether each query has any judgment."""
+        return self.offsets[1:] > self.offsets[:-1]
+
+
+def read_judgments(y: Any, run: Run) -> Judgments:
+    """Line `y` up with the queries and the documents of `run`."""
+    query_ids, ids = run.query_ids, run._ids
+    if isinstance(y, Mapping):
+        by_name = {str(query): entry for query, entry in y.items()}
+        if run._positional and by_name.keys() - map(str, query_ids):
+            raise ValueError(
+                "The judgments are by query id, but the queries were given without ids. Give the "
+                "queries as a mapping from id to text, or y as a list in the queries' order."
+            )
+        if by_name and not any(str(query) in by_name for query in query_ids):
+            raise ValueError(
+                f"No query is judged: the judgments are for queries such as {list(y)[:3]}, "
+                f"and the rankings for {list(query_ids[:3])}."
+            )
+        y = [by_name.get(str(query)) for query in query_ids]
+    if isinstance(y, str | Set) or not isinstance(y, Iterable):
+        raise TypeError(f"y must hold one entry per query; got {type(y).__name__}.")
+    judgments = _from_matrix(y, ids) if getattr(y, "ndim", 1) == 2 else _from_entries(y, ids)
+    if len(judgments.judged) != len(query_ids):
+        raise ValueError(
+            f"y must hold one entry per query; it has {len(judgments.judged)} "
+            f"for {len(query_ids)} queries."
+        )
+    if not judgments.judged.any():
+        raise ValueError("No query is judged, so there is nothing to measure.")
+    return judgments
+
+
+def looks_like_judgments(y: Any) -> bool:
+    """Whether `y` holds judgments of queries, and not a label for each sample."""
+    if sparse.issparse(y) or isinstance(y, Mapping):
+        return True
+    if getattr(y, "ndim", 1) == 2:
+        return y.shape[1] > 1
+    return isinstance(y, Iterable) and any(
+        isinstance(entry, Mapping | Set | list | tuple) for entry in y
+    )
+
+
+def _from_matrix(y: Any, ids: DocumentIds) -> Judgments:
+    if y.shape[1] != len(ids):
+        raise ValueError(
+            f"A matrix of judgments needs a column for each of the {len(ids)} documents; "
+            f"y has {y.shape[1]}."
+        )
+    matrix = sparse.csr_array(y, dtype=np.float64, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    offsets, rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+    return Judgments(offsets, rows, _whole(matrix.data))
+
+
+def _from_entries(y: Iterable[Any], ids: DocumentIds) -> Judgments:
+    entries = [_as_grades(entry, len(ids)) for entry in y]
+    documents = list(chain.from_iterable(entries))
+    rows = ids.require(documents) if ids.values is None else ids.find(documents)
+    if len(ids) and documents and rows.max() < 0:
+        warnings.warn(
+            f"No judged document is in the corpus or run: the judgments name ids such as "
+            f"{documents[0]!r}, and the documents have ids such as {ids.names[0]!r}.",
+            stacklevel=5,
+        )
+    grades = _whole(list(chain.from_iterable(entry.values() for entry in entries)))
+    return Judgments(offsets_of([len(entry) for entry in entries]), rows, grades)
+
+
+def _as_grades(entry: Any, n_documents: int) -> Mapping[Any, Any]:
+    if entry is None:
+        return {}
+    if isinstance(entry, Mapping):
+        check_unique(entry, "judged document")
+        return entry
+    documents = (
+        list(entry) if isinstance(entry, Iterable) and not isinstance(entry, str) else [entry]
+    )
+    distinct = {str(document): document for document in documents}
+    if len(distinct) < len(documents) == n_documents:
+        raise ValueError(
+            "An entry of y lists relevant documents, but this one looks like a row of grades: "
+            f"{documents[:5]}. Give a matrix of grades as a NumPy array or a sparse matrix."
+        )
+    return dict.fromkeys(distinct.values(), 1)
+
+
+def _whole(grades: Any) -> NDArray[np.int64]:
+    for grade in set(grades):
+        if not isinstance(grade, Real | np.bool_) or not float(grade).is_integer():
+            raise ValueError(f"Relevance grades must be whole numbers; got {grade!r}.")
+    return np.array(grades, dtype=np.int64)
