@@ -1,0 +1,48 @@
+"""What the transformers of count matrices have in common."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skrank._validation import canonical, check_counts
+from skrank._weighting.notation import Array, Postings, Statistics
+
+
+class CountEstimator(BaseEstimator):
+    """An estimator whose input is a non-negative matrix, sparse or dense."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
+        return tags
+
+
+class Weighting(OneToOneFeatureMixin, TransformerMixin, CountEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Replaces each count by a weight. A subclass writes `_weight`."""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the statistics of a documents x terms matrix. `y` is ignored."""
+        self._statistics = Statistics.of(canonical(check_counts(self, X, reset=True)))
+        self._prepare(self._statistics)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Weigh the counts of `X`, with lengths taken from its own rows. The result is CSR."""
+        check_is_fitted(self)
+        counts = canonical(check_counts(self, X, reset=False))
+        weights = self._weight(Postings.of(counts, self._statistics))
+        kind = sparse.csr_array if isinstance(X, sparse.sparray) else sparse.csr_matrix
+        arrays = (np.asarray(weights, dtype=np.float64), counts.indices, counts.indptr)
+        return kind(arrays, shape=counts.shape)
+
+    def _prepare(self, statistics: Statistics) -> None:
+        """Check the parameters, and learn what `_weight` needs."""
+        raise NotImplementedError
+
+    def _weight(self, p: Postings) -> Array:
+        raise NotImplementedError

@@ -1,0 +1,113 @@
+"""Inverse document frequency."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy import log
+
+from skrank._validation import check_choice, check_number
+from skrank._weighting.base import Weighting
+from skrank._weighting.notation import Array, Postings, Statistics
+
+# Each is a function of df, N, the log odds of pi, and the lift L.
+_SCHEMES: dict[str, Callable[[Array, int, float, Any], Array]] = {
+    "plain": lambda df, N, odds, L: log(N / df),
+    "croft_harper": lambda df, N, odds, L: odds + log(N / df.clip(max=N - 0.5) - 1),
+    "robertson_walker": lambda df, N, odds, L: odds + log(N / df),
+    "lee": lambda df, N, odds, L: np.log1p(L / df),
+    "rsj": lambda df, N, odds, L: log((N - df + 0.5) / (df + 0.5)),
+    "lucene": lambda df, N, odds, L: np.log1p((N - df + 0.5) / (df + 0.5)),
+    "smooth": lambda df, N, odds, L: log((1 + N) / (1 + df)) + 1,
+}
+
+
+class IdfTransformer(Weighting):
+    """Multiply each column by its term's inverse document frequency.
+
+    ====================  ===============================================================
+    ``plain``             ``ln(N/df)``
+    ``croft_harper``      ``ln(pi/(1-pi)) + ln((N-df)/df)``, df capped at ``N - 0.5``
+    ``robertson_walker``  ``ln(pi/(1-pi)) + ln(N/df)``
+    ``lee``               ``ln(1 + L/df)``
+    ``rsj``               ``ln((N-df+0.5)/(df+0.5))``, negative for common terms
+    ``lucene``            ``ln(1 + (N-df+0.5)/(df+0.5))``
+    ``smooth``            ``ln((1+N)/(1+df)) + 1``, as in scikit-learn
+    ====================  ===============================================================
+
+    A term that no fitted document holds weighs 0.
+
+    Parameters
+    ----------
+    scheme : str, default="plain"
+        A name from the table.
+    pi : float in (0, 1), default=0.5
+        The probability that a relevant document holds a query term.
+    lift : float or callable, optional
+        Lee's L: a number, or a function of the array df and the number N. By default N.
+
+    Attributes
+    ----------
+    idf_ : ndarray of shape (n_terms,)
+
+    Examples
+    --------
+    >>> IdfTransformer().fit([[1, 1], [1, 0]]).idf_.round(3)
+    array([0.   , 0.693])
+    """
+
+    def __init__(
+        self,
+        scheme: str = "plain",
+        *,
+        pi: float = 0.5,
+        lift: float | Callable[[Array, int], Any] | None = None,
+    ):
+        self.scheme = scheme
+        self.pi = pi
+        self.lift = lift
+
+    def _prepare(self, statistics: Statistics) -> None:
+        self.idf_ = self._values(statistics)
+
+    def _weight(self, p: Postings) -> Array:
+        return p.tf * self.idf_[p.term]
+
+    def _values(self, statistics: Statistics) -> Array:
+        check_choice("scheme", self.scheme, _SCHEMES)
+        check_number("pi", self.pi, 0, 1, "()")
+        known = statistics.df > 0
+        df, N = statistics.df[known].astype(np.float64), statistics.N
+        idf = np.zeros(len(known))
+        idf[known] = _SCHEMES[self.scheme](df, N, log(self.pi / (1 - self.pi)), self._lift(df, N))
+        return idf
+
+    def _lift(self, df: Array, N: int) -> Any:
+        if self.lift is None:
+            return N
+        if not callable(self.lift):
+            check_number("lift", self.lift)
+            return self.lift
+        lift = np.asarray(self.lift(df.copy(), N), dtype=np.float64)
+        if lift.shape not in ((), df.shape) or not np.all(np.isfinite(lift) & (lift >= 0)):
+            raise ValueError(
+                "lift(df, N) must return one finite number of at least 0, or one for each df; "
+                f"got {lift!r}."
+            )
+        return lift
+
+
+def idf_values(idf: str | IdfTransformer, statistics: Statistics) -> Array:
+    """The IDF of every term, for the value of an ``idf=`` parameter."""
+    if not isinstance(idf, IdfTransformer):
+        check_choice("idf", idf, _SCHEMES)
+        idf = IdfTransformer(idf)
+    return idf._values(statistics)
+
+
+def with_idf_transformer(estimator: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Arguments for `set_params` under which ``idf__lift`` also reaches a scheme's name."""
+    idf = params.get("idf", getattr(estimator, "idf", None))
+    if isinstance(idf, str) and any(name.startswith("idf__") for name in params):
+        return {**params, "idf": IdfTransformer(idf)}
+    return params

@@ -1,0 +1,131 @@
+"""The quantities that formulas are written in, under the names that the papers give them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from skrank._ragged import owners, reduce_rows
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """All that a formula knows of the collection. Those of its parts add up to the whole's."""
+
+    N: int
+    df: NDArray[np.int64]
+    cf: Array
+
+    @classmethod
+    def of(cls, X: sparse.csr_array) -> "Statistics":
+        """The statistics of a canonical matrix."""
+        N, n_terms = X.shape
+        df = np.bincount(X.indices, minlength=n_terms)
+        return cls(N, df, np.bincount(X.indices, X.data, n_terms).astype(np.float64))
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        return Statistics(self.N + other.N, self.df + other.df, self.cf + other.cf)
+
+    @cached_property
+    def NL(self) -> float:
+        return float(self.cf.sum())
+
+    @property
+    def avgdl(self) -> float:
+        return self.NL / self.N
+
+
+class Terms:
+    """A batch of terms. Array attributes have an element per term, and are fetched on demand."""
+
+    def __init__(self, term: NDArray, statistics: Statistics):
+        self.term = term
+        self.N, self.NL, self.avgdl = statistics.N, statistics.NL, statistics.avgdl
+        self._statistics = statistics
+
+    @property
+    def df(self) -> Array:
+        return self._statistics.df.take(self.term).astype(np.float64)
+
+    @property
+    def cf(self) -> Array:
+        return self._statistics.cf.take(self.term)
+
+    @property
+    def p_tc(self) -> Array:
+        """P(t|c)."""
+        return self.cf / self.NL
+
+
+class Postings(Terms):
+    """A batch of (term, document) pairs in which the term occurs."""
+
+    def __init__(
+        self,
+        term: NDArray,
+        doc: NDArray,
+        tf: Array,
+        dl: Array,
+        largest_counts: Callable[[], Array],
+        statistics: Statistics,
+    ):
+        super().__init__(term, statistics)
+        self.doc, self.tf, self.dl = doc, tf, dl
+        self._largest_counts = largest_counts
+
+    @classmethod
+    def of(cls, X: sparse.csr_array, statistics: Statistics) -> "Postings":
+        """The postings of a canonical matrix, whose rows need not be the collection's."""
+        doc = owners(X.indptr)
+        dl = reduce_rows(np.add, X.data, X.indptr)[doc]
+        return cls(
+            X.indices,
+            doc,
+            X.data,
+            dl,
+            lambda: reduce_rows(np.maximum, X.data, X.indptr),
+            statistics,
+        )
+
+    @property
+    def max_tf(self) -> Array:
+        """The largest count in the document."""
+        return self._largest_counts().take(self.doc)
+
+    @property
+    def p_td(self) -> Array:
+        """P(t|d)."""
+        return self.tf / self.dl
+
+
+class QueryTerms(Terms):
+    """A batch of (term, query) pairs, query by query."""
+
+    def __init__(self, offsets: NDArray, term: NDArray, qtf: Array, statistics: Statistics):
+        super().__init__(term, statistics)
+        self.offsets, self.qtf = offsets, qtf
+        self.query = owners(offsets)
+
+    def total(self, values: Array) -> Array:
+        """The sum of `values` over each query's terms: an element per query."""
+        return reduce_rows(np.add, values, self.offsets)
+
+    @property
+    def ql(self) -> Array:
+        return self.total(self.qtf)[self.query]
+
+    @property
+    def p_tq(self) -> Array:
+        """P(t|q)."""
+        return self.qtf / self.ql
+
+
+def divide(numerator: NDArray | float, denominator: NDArray | float) -> Array:
+    """The quotient, or 0 where the denominator is 0."""
+    result = np.zeros(np.broadcast(numerator, denominator).shape)
+    return np.divide(numerator, denominator, out=result, where=np.not_equal(denominator, 0))
