@@ -1,0 +1,147 @@
+"""The inverted index of raw counts."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from skrank._engine.bitmaps import Bitmaps
+from skrank._ids import DocumentIds
+from skrank._ragged import owners, reduce_rows
+from skrank._validation import as_rows, canonical
+from skrank._weighting.notation import Array, Postings, Statistics
+
+BATCH = 1 << 14
+"""Postings given to a formula at a time: few enough for its temporaries to stay in the cache."""
+
+
+class Index:
+    """For each term, the documents that hold it and how often. No parameter is baked in.
+
+    The postings of term t are ``docs[offsets[t]:offsets[t + 1]]``, ascending, with their
+    `counts`. A shard is given the `statistics` of the whole collection.
+    """
+
+    def __init__(
+        self,
+        offsets: NDArray,
+        docs: NDArray,
+        counts: NDArray,
+        ids: DocumentIds,
+        statistics: Statistics | None = None,
+    ):
+        self.offsets = read_only(offsets, np.int64)
+        self.docs = read_only(docs.view(np.uint32) if docs.dtype == np.int32 else docs, np.uint32)
+        self.counts = read_only(counts, counts.dtype)
+        self.ids = ids
+        self.shape = (len(ids), len(offsets) - 1)
+        self.n_postings = len(docs)
+        self.statistics = statistics or Statistics(
+            len(ids), np.diff(self.offsets), reduce_rows(np.add, self.counts, self.offsets)
+        )
+        self.bitmaps = Bitmaps(self.offsets, self.docs, len(ids))
+        self.derived: dict[Any, Any] = {}
+        """Costly results that depend on these counts, which rankers keep here to share them."""
+
+    @classmethod
+    def of(cls, X: Any, ids: DocumentIds | None = None) -> "Index":
+        """Index a non-negative documents x terms matrix, of which no part is kept."""
+        rows = as_rows(X)
+        if rows.shape[0] >= 2**31:
+            raise ValueError(f"One index holds fewer than 2**31 documents; got {rows.shape[0]}.")
+        if rows.nnz and not 0 <= rows.indices.min() <= rows.indices.max() < rows.shape[1]:
+            raise ValueError("The sparse matrix is malformed: a column index is out of range.")
+        columns = _transposed(rows)
+        if not columns.has_canonical_format or not columns.data.all():
+            columns = _transposed(canonical(rows))
+        ids = DocumentIds(rows.shape[0]) if ids is None else ids
+        return cls(columns.indptr, columns.indices, columns.data, ids)
+
+    @classmethod
+    def stacked(cls, blocks: Sequence[sparse.csc_array], ids: DocumentIds) -> "Index":
+        """Index the `columns` of other indexes, one below the other."""
+        columns = blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csc")
+        return cls(columns.indptr, columns.indices, columns.data, ids)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Index, (self.offsets, self.docs, self.counts, self.ids, self.statistics)
+
+    def __deepcopy__(self, memo: Any) -> "Index":
+        return self
+
+    @property
+    def columns(self) -> sparse.csc_array:
+        """The counts as a matrix that shares the index's memory."""
+        offsets = self.offsets.astype(np.int32) if self.n_postings < 2**31 else self.offsets
+        return sparse.csc_array((self.counts, self.docs.view(np.int32), offsets), shape=self.shape)
+
+    @cached_property
+    def rows(self) -> sparse.csr_array:
+        """The counts by document. This is a second copy, made only for those who need it."""
+        return self.columns.tocsr()
+
+    @cached_property
+    def dl(self) -> Array:
+        """The length of each document."""
+        return self._by_document(np.add)
+
+    @cached_property
+    def max_tf(self) -> Array:
+        """The largest count in each document."""
+        return self._by_document(np.maximum)
+
+    def total(self, formula: Callable[[Postings], Array]) -> Array:
+        """The sum of `formula` over each document's terms."""
+        totals = np.zeros(self.shape[0])
+        for batch in self._batches():
+            first, last = np.searchsorted(self.offsets, (batch.start, batch.stop - 1), "right") - 1
+            term = first + owners(self.offsets[first : last + 2].clip(batch.start, batch.stop))
+            doc = self.docs[batch].astype(np.intp)
+            tf = self.counts[batch].astype(np.float64)
+            np.add.at(totals, doc, formula(self.postings(term, doc, tf, self.dl.take(doc))))
+        return totals
+
+    def postings(self, term: NDArray, doc: NDArray, tf: Array, dl: Array) -> Postings:
+        """Some of this index's postings, as formulas see them."""
+        return Postings(term, doc, tf, dl, lambda: self.max_tf, self.statistics)
+
+    def locate(self, terms: NDArray, doc: int) -> NDArray[np.int64]:
+        """The position of each term's posting for `doc`, or -1."""
+        positions = np.full(len(terms), -1)
+        for i, term in enumerate(terms):
+            start, end = self.offsets[term : term + 2]
+            position = start + np.searchsorted(self.docs[start:end], np.uint32(doc))
+            if position < end and self.docs[position] == doc:
+                positions[i] = position
+        return positions
+
+    def _batches(self) -> Iterator[slice]:
+        for start in range(0, self.n_postings, BATCH):
+            yield slice(start, min(start + BATCH, self.n_postings))
+
+    def _by_document(self, ufunc: np.ufunc) -> Array:
+        result = np.zeros(self.shape[0])
+        for batch in self._batches():
+            ufunc.at(
+                result, self.docs[batch].astype(np.intp), self.counts[batch].astype(np.float64)
+            )
+        return result
+
+
+def read_only(array: NDArray, dtype: Any) -> NDArray:
+    """A view that cannot be written, so that memory-mapped and own arrays compile as one type."""
+    view = np.require(array, dtype, ["C", "A", "E"]).view()
+    view.flags.writeable = False
+    return view
+
+
+def _transposed(rows: sparse.csr_array) -> sparse.csc_array:
+    """The matrix by columns, in the narrowest type that holds its counts exactly."""
+    counts, largest = rows.data, rows.data.max(initial=0)
+    whole = counts.dtype.kind != "f" or np.array_equal(counts, np.floor(counts))
+    dtype = np.min_scalar_type(int(largest)) if whole and largest < 2**32 else np.float64
+    narrow = (counts.astype(dtype, copy=False), rows.indices, rows.indptr)
+    return sparse.csr_array(narrow, shape=rows.shape).tocsc()

@@ -1,0 +1,49 @@
+"""The queries' side of a score."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skrank._ragged import owners, reduce_rows
+from skrank._weighting.notation import Array
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A batch of queries, reduced to numbers.
+
+    Query q has the entries ``offsets[q]:offsets[q + 1]``, each a term with a factor per part.
+    """
+
+    offsets: NDArray[np.int64]
+    terms: NDArray[np.int64]
+    factors: Array
+    """Of shape (entries, parts)."""
+    scales: Array
+    """Of shape (queries, biases)."""
+    constants: Array
+    match_all: bool = False
+    """Whether a document that lacks a term scores minus infinity."""
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def combined(self, offsets: NDArray, weights: Array) -> "Plan":
+        """Add up the queries ``offsets[i]:offsets[i + 1]``, times their `weights`, to a query."""
+        scales = np.zeros((len(offsets) - 1, self.scales.shape[1]))
+        np.add.at(scales, owners(offsets), self.scales * weights[:, None])
+        return replace(
+            self,
+            offsets=self.offsets[offsets],
+            factors=self.factors * weights[owners(self.offsets), None],
+            scales=scales,
+            constants=reduce_rows(np.add, self.constants * weights, offsets),
+        )
+
+    def rarest_first(self, df: NDArray[np.int64]) -> "Plan":
+        """The same plan in the one order in which every path adds a query's terms up."""
+        frequency = df[self.terms]
+        key = owners(self.offsets) * (frequency.max(initial=0) + 1) + frequency
+        order = np.argsort(key, kind="stable")
+        return replace(self, terms=self.terms[order], factors=self.factors[order])
