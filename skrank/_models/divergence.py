@@ -1,0 +1,78 @@
+"""Amati's models of divergence from randomness, as Terrier computes them."""
+
+import numpy as np
+from numpy import e, log2, pi
+
+from skrank._models.base import Space
+from skrank._models.spaces import log_uniform, one_of
+from skrank._models.term import IdfRanker, TermRanker
+from skrank._validation import check_number
+from skrank._weighting.notation import Array, Postings, Statistics
+from skrank._weighting.tf import QUERY_TF
+
+
+class _Normalisation2(TermRanker):
+    """A model that first rescales tf to a document of average length."""
+
+    def __init__(self, *, c: float = 1.0, query_tf: str = "total"):
+        self.c = c
+        self.query_tf = query_tf
+
+    def search_space(self) -> Space:
+        return {"c": log_uniform(0.1, 30)}
+
+    def _check_params(self) -> None:
+        check_number("c", self.c, ends="(]")
+
+    def _n(self, p: Postings) -> Array:
+        return p.tf * log2(1 + self.c * p.avgdl / p.dl)
+
+
+class PL2(_Normalisation2):
+    """``sum TFq * (n log2(n/m) + (m - n) log2(e) + 0.5 log2(2 pi n)) / (n + 1)``.
+
+    Here ``n = tf log2(1 + c avgdl/dl)`` and ``m = cf/N``.
+
+    Parameters
+    ----------
+    c : float, default=1.0
+        The higher, the less a document's length counts.
+    query_tf : {"total", "binary", "saturated"}, default="total"
+    """
+
+    def _weight(self, p: Postings) -> Array:
+        n, m = self._n(p), p.cf / p.N
+        return (n * log2(n / m) + (m - n) * log2(e) + 0.5 * log2(2 * pi * n)) / (n + 1)
+
+
+class InL2(_Normalisation2, IdfRanker):
+    """``sum TFq * n/(n + 1) * log2((N + 1)/(df + 0.5))``, with n and the parameters of `PL2`."""
+
+    def _weight(self, p: Postings) -> Array:
+        n = self._n(p)
+        return n / (n + 1)
+
+    def _own_idf(self, statistics: Statistics) -> Array:
+        return log2((statistics.N + 1) / (statistics.df + 0.5))
+
+
+class DPH(TermRanker):
+    """``sum TFq * (1 - f)^2/(tf + 1) * (tf log2(f/P(t|c)) + 0.5 log2(2 pi tf (1 - f)))``.
+
+    Here ``f = tf/dl``. A term that is its whole document weighs 0.
+
+    Parameters
+    ----------
+    query_tf : {"total", "binary", "saturated"}, default="total"
+    """
+
+    def __init__(self, *, query_tf: str = "total"):
+        self.query_tf = query_tf
+
+    def search_space(self) -> Space:
+        return {"query_tf": one_of(*QUERY_TF)}
+
+    def _weight(self, p: Postings) -> Array:
+        tf, f = p.tf, p.p_td
+        information = tf * log2(f / p.p_tc) + 0.5 * log2(2 * pi * tf * (1 - f))
+        return np.where(f < 1, (1 - f) ** 2 / (tf + 1) * information, 0)

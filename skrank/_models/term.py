@@ -1,0 +1,197 @@
+"""The base of every model that scores a document by the query terms it holds."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from sklearn.base import clone
+
+from skrank._engine import Candidates, Index, Plan, Scorer
+from skrank._models.base import Ranker
+from skrank._ragged import offsets_of
+from skrank._run import Run
+from skrank._validation import check_choice
+from skrank._weighting.idf import idf_values, with_idf_transformer
+from skrank._weighting.notation import Array, Postings, QueryTerms, Statistics
+from skrank._weighting.tf import QUERY_TF
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Bias = tuple[Callable[[QueryTerms], Any], Array | float]
+"""A function that gives a number for each query, and a number for each document to multiply."""
+
+
+class TermRanker(Ranker):
+    """The base class for a model of your own: a sum over the terms that query and document share.
+
+    A subclass stores its parameters in ``__init__`` and writes ``_weight(p)``, the weight of a
+    term in a document, in NumPy. It then runs on the compiled engine like any other model.
+
+    `p` holds arrays with an element per (term, document) pair: ``tf``, ``dl``, ``max_tf``,
+    ``df``, ``cf``, ``p_td`` and ``p_tc``; and the numbers ``N``, ``NL`` and ``avgdl``.
+
+    It may also write ``_check_params()``, ``search_space()`` and ``_query_weight(q)``, by which
+    each weight is multiplied. That is TFq by default; `q` has the arrays ``qtf``, ``ql``,
+    ``p_tq``, ``df``, ``cf`` and ``p_tc``, and the same three numbers.
+
+    Attributes
+    ----------
+    n_documents_ : int
+    n_features_in_ : int
+
+    Examples
+    --------
+    >>> class Overlap(TermRanker):
+    ...     def _weight(self, p):
+    ...         return p.tf / p.dl
+    >>> Overlap().fit([[1, 3], [1, 1]]).search([[1, 0]])[0]
+    [Hit(doc=1, score=0.5), Hit(doc=0, score=0.25)]
+    """
+
+    query_tf = "total"
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, including those of an IDF, such as ``idf__lift``."""
+        return super().set_params(**with_idf_transformer(self, params))
+
+    # The formula. These hooks run on a private clone, so that set_params on a fitted ranker
+    # cannot mix new parameters with weights that were computed from the old ones.
+
+    def _check_params(self) -> None:
+        """Raise a ValueError if a parameter is out of range."""
+
+    def _prepare(self, index: Index) -> None:
+        """Compute whatever the other hooks need from the whole collection."""
+
+    def _weight(self, p: Postings) -> Array:
+        """The weight of a term in a document that holds it."""
+        raise NotImplementedError(f"{type(self).__name__} must define _weight(self, p).")
+
+    def _query_weight(self, q: QueryTerms) -> Array:
+        """The factor of a term's weight. By default TFq."""
+        return QUERY_TF[self.query_tf](q.qtf)
+
+    def _biases(self, index: Index) -> Sequence[Bias]:
+        """What a document scores whether or not a term matches."""
+        return ()
+
+    def _parts(self) -> Sequence["TermRanker"]:
+        """The models whose scores add up to this one's."""
+        return (self,)
+
+    def _informative(self, df: NDArray, N: int) -> NDArray[np.bool_]:
+        """Which query terms count at all."""
+        return df > 0
+
+    def _match_all(self) -> bool:
+        """Whether a document must hold every query term."""
+        return False
+
+    def _is_likelihood(self) -> bool:
+        """Whether scores are log likelihoods, up to a constant for each query."""
+        return False
+
+    # The ranker.
+
+    def _fit(self, index: Index, **inputs: Any) -> None:
+        self._model = FittedModel(clone(self), index, **inputs)
+        self.n_documents_ = index.shape[0]
+
+    @property
+    def _scorer(self) -> Scorer:
+        return self._model.scorer
+
+    def _search(
+        self, queries: sparse.csr_array, k: int, candidates: Candidates | None, n_threads: int
+    ) -> Run:
+        return self._scorer.search(self._model.plan(queries), k, candidates, n_threads)
+
+    def _scores(self, queries: sparse.csr_array) -> Array:
+        return self._scorer.scores(self._model.plan(queries))
+
+    def _explain(self, query: sparse.csr_array, doc: int) -> "pd.DataFrame":
+        return self._model.explain(self._model.plan(query), doc, query.indices, qtf=query.data)
+
+
+class IdfRanker(TermRanker):
+    """A model that multiplies TFq by an IDF, which relevance feedback may replace."""
+
+    idf: Any
+    _other_idf: Array | None = None
+
+    def _own_idf(self, statistics: Statistics) -> Array:
+        return idf_values(self.idf, statistics)
+
+    def _prepare(self, index: Index) -> None:
+        self._idf = self._own_idf(index.statistics) if self._other_idf is None else self._other_idf
+
+    def _query_weight(self, q: QueryTerms) -> Array:
+        return super()._query_weight(q) * self._idf[q.term]
+
+
+class FittedModel:
+    """A formula bound to an index: it turns queries into plans, and owns their scorer."""
+
+    def __init__(self, formula: TermRanker, index: Index, **inputs: Any):
+        check_choice("query_tf", formula.query_tf, QUERY_TF)
+        formula._check_params()
+        self.formula, self.index, self._inputs = formula, index, inputs
+        for name, value in inputs.items():
+            setattr(formula, f"_{name}", value)
+        self._parts = formula._parts()
+        for part in self._parts:
+            part._prepare(index)
+        biases = [bias for part in self._parts for bias in part._biases(index)]
+        self._scaled = [(scale, bias) for scale, bias in biases if np.ndim(bias)]
+        self._constant = [(scale, bias) for scale, bias in biases if not np.ndim(bias)]
+        formulas = [part._weight for part in self._parts]
+        self.scorer = Scorer(index, formulas, [np.asarray(bias) for _, bias in self._scaled])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _refit, (clone(self.formula), self.index, self._inputs)
+
+    def terms(self, queries: sparse.csr_array) -> QueryTerms:
+        """The terms of `queries` that the model does not drop."""
+        statistics = self.index.statistics
+        kept = self.formula._informative(statistics.df[queries.indices], statistics.N)
+        offsets = offsets_of(kept)[queries.indptr]
+        term = queries.indices[kept].astype(np.int64)
+        return QueryTerms(offsets, term, queries.data[kept], statistics)
+
+    def plan(self, queries: sparse.csr_array) -> Plan:
+        q = self.terms(queries)
+        factors = np.empty((len(q.term), len(self._parts)))
+        for column, part in enumerate(self._parts):
+            factors[:, column] = part._query_weight(q)
+        scales = np.empty((queries.shape[0], len(self._scaled)))
+        for column, (scale, _) in enumerate(self._scaled):
+            scales[:, column] = scale(q)
+        constants = np.zeros(queries.shape[0])
+        for scale, bias in self._constant:
+            constants += scale(q) * bias
+        return Plan(q.offsets, q.term, factors, scales, constants, self.formula._match_all())
+
+    def explain(self, plan: Plan, doc: int, terms: NDArray, **columns: Array) -> "pd.DataFrame":
+        """A row for each of the sorted `terms`, and one for what belongs to none."""
+        import pandas as pd
+
+        by_term, rest = self.scorer.breakdown(plan, doc)
+        contribution = np.zeros(len(terms))
+        contribution[np.searchsorted(terms, plan.terms)] = by_term
+        positions, tf = self.index.locate(terms, doc), np.zeros(len(terms))
+        tf[positions >= 0] = self.index.counts[positions[positions >= 0]]
+        df = self.index.statistics.df[terms]
+        table = pd.DataFrame(
+            {"term": terms.tolist(), **columns, "tf": tf, "df": df, "contribution": contribution}
+        )
+        if self._scaled or self._constant:
+            other = pd.DataFrame({"term": ["(document)"], "contribution": [rest]})
+            table = pd.concat([table, other], ignore_index=True)
+        return table
+
+
+def _refit(formula: TermRanker, index: Index, inputs: dict[str, Any]) -> FittedModel:
+    return FittedModel(formula, index, **inputs)
