@@ -1,0 +1,203 @@
+"""The two passes that every feedback model makes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from skrank._engine import Candidates, Index, Plan
+from skrank._models.base import Ranker, Space, check_inputs, fit_member
+from skrank._models.spaces import nested
+from skrank._models.term import FittedModel, TermRanker
+from skrank._ordering import best_first
+from skrank._ragged import offsets_of, owners, ranges, reduce_rows
+from skrank._run import Run
+from skrank._validation import canonical, check_integer
+from skrank._weighting.notation import Array, divide
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class FeedbackSet:
+    """Each query's feedback documents, one after the other."""
+
+    offsets: NDArray[np.int64]
+    counts: sparse.csr_array
+    """A row for each feedback document."""
+    scores: Array | None
+    """Their first-pass scores, unless a user chose them."""
+
+    def total(self, cells: NDArray, weights: NDArray | float = 1.0) -> sparse.csr_array:
+        """A queries x terms matrix: `cells`, in place of the counts, summed over the documents."""
+        n_documents = self.counts.shape[0]
+        picks = (np.ones(n_documents) * weights, np.arange(n_documents), self.offsets)
+        shape = (len(self.offsets) - 1, n_documents)
+        return sparse.csr_array(picks, shape=shape) @ with_values(self.counts, cells)
+
+
+class Feedback(Ranker):
+    """Searches, weighs terms by the best documents, and searches again. A subclass writes `_weigh`.
+
+    The second pass scores ``sum weight * (the ranker's score for that one term as a query)``.
+    """
+
+    ranker: TermRanker
+    fb_docs: int
+    fb_terms: int
+
+    def fit(self, X: Any, y: Any = None, **inputs: Any) -> Self:
+        """Index the documents. `y` is ignored, and `inputs` go to the ranker's `fit`."""
+        check_inputs(self, inputs)
+        self._fit(self._adopt(X, y), **inputs)
+        return self
+
+    def search(
+        self,
+        Q: Any,
+        k: int = 1000,
+        *,
+        candidates: Any = None,
+        n_jobs: int | None = None,
+        relevant: Any = None,
+    ) -> Run:
+        """Rank the documents that match each expanded query.
+
+        Parameters
+        ----------
+        Q, k, candidates, n_jobs
+            As for every ranker. `candidates` limits both passes.
+        relevant : collection or sequence of collections, optional
+            Documents that a user marked relevant, as one set for all queries or one for each.
+            They take the place of the first pass, and weigh the same.
+        """
+        queries = self._check_queries(Q)
+        return self._search(queries, *self._check_search(queries, k, candidates, n_jobs), relevant)
+
+    def expand(self, Q: Any, *, relevant: Any = None) -> sparse.csr_array:
+        """The weight of each term in each expanded query, as a queries x terms matrix."""
+        return self._expand(self._check_queries(Q), relevant=relevant)
+
+    def explain(self, q: Any, doc: Any, *, relevant: Any = None) -> "pd.DataFrame":
+        """Break a score down by the terms of the expanded query. Added terms have a qtf of 0."""
+        return self._explain(*self._check_pair(q, doc), relevant)
+
+    def search_space(self) -> Space:
+        return nested("ranker", self._checked_ranker().search_space())
+
+    def _weigh(self, queries: sparse.csr_array, feedback: FeedbackSet) -> sparse.csr_array:
+        """The expanded queries. It runs on a copy that keeps the parameters given to `fit`."""
+        raise NotImplementedError
+
+    def _check_params(self) -> None:
+        check_integer("fb_docs", self.fb_docs)
+        check_integer("fb_terms", self.fb_terms, 0)
+
+    def _second_pass(self) -> FittedModel:
+        return self.ranker_._model
+
+    def _checked_ranker(self) -> TermRanker:
+        if not isinstance(self.ranker, TermRanker):
+            raise TypeError(
+                f"{type(self).__name__} needs a ranker that weighs terms, such as BM25(); "
+                f"got {self.ranker!r}."
+            )
+        return self.ranker
+
+    def _inputs(self) -> frozenset[str]:
+        return self._checked_ranker()._inputs()
+
+    def _fit(self, index: Index, **inputs: Any) -> None:
+        self._check_params()
+        self.ranker_ = fit_member(self._checked_ranker(), index, inputs)
+        self._model = self._second_pass()
+        self._fitted = type(self)(**self.get_params(deep=False))
+        self._fitted._index, self._fitted._model = index, self._model
+        self.n_documents_ = index.shape[0]
+
+    def _search(
+        self,
+        queries: sparse.csr_array,
+        k: int,
+        candidates: Candidates | None,
+        n_threads: int,
+        relevant: Any = None,
+    ) -> Run:
+        plan = self._plan(self._expand(queries, candidates, n_threads, relevant))
+        return self._model.scorer.search(plan, k, candidates, n_threads)
+
+    def _scores(self, queries: sparse.csr_array) -> Array:
+        return self._model.scorer.scores(self._plan(self._expand(queries)))
+
+    def _explain(self, query: sparse.csr_array, doc: int, relevant: Any = None) -> "pd.DataFrame":
+        expanded = self._expand(query, relevant=relevant)
+        terms = np.union1d(query.indices, expanded.indices)
+        qtf, weight = (matrix[:, terms].toarray()[0] for matrix in (query, expanded))
+        return self._model.explain(self._plan(expanded), doc, terms, qtf=qtf, weight=weight)
+
+    def _expand(
+        self,
+        queries: sparse.csr_array,
+        candidates: Candidates | None = None,
+        n_threads: int = 1,
+        relevant: Any = None,
+    ) -> sparse.csr_array:
+        index = self._index
+        rows: NDArray
+        if relevant is None:
+            run = self.ranker_._search(queries, self._fitted.fb_docs, candidates, n_threads)
+            offsets, rows, scores = run._offsets, run._rows, run._scores.astype(np.float64)
+        else:
+            starts, ends, marked = Candidates.read(_ungraded(relevant), queries.shape[0], index.ids)
+            offsets, rows, scores = (
+                offsets_of(ends - starts),
+                marked[ranges(starts, ends - starts)],
+                None,
+            )
+        known = index.statistics.df[queries.indices] > 0
+        queries = canonical(with_values(queries, queries.data * known))
+        feedback = FeedbackSet(offsets, index.rows[rows], scores)
+        return canonical(self._fitted._weigh(queries, feedback))
+
+    def _plan(self, expanded: sparse.csr_array) -> Plan:
+        n_terms = expanded.nnz
+        arrays = (np.ones(n_terms), expanded.indices, np.arange(n_terms + 1))
+        one_term_queries = sparse.csr_array(arrays, shape=(n_terms, expanded.shape[1]))
+        return self._model.plan(one_term_queries).combined(expanded.indptr, expanded.data)
+
+
+def with_values(matrix: sparse.csr_array, values: NDArray) -> sparse.csr_array:
+    """The same cells, holding other values."""
+    arrays = (values.astype(np.float64, copy=False), matrix.indices, matrix.indptr)
+    return sparse.csr_array(arrays, shape=matrix.shape)
+
+
+def best_terms(matrix: sparse.csr_array, n: int) -> sparse.csr_array:
+    """Keep each row's `n` highest cells above 0; of equal ones, those in the lower columns."""
+    offsets, _, terms = best_first(matrix.indptr, matrix.data, matrix.indices, n)
+    values = cells(matrix, owners(offsets), terms).clip(min=0)
+    return canonical(sparse.csr_array((values, terms, offsets), shape=matrix.shape))
+
+
+def cells(matrix: sparse.csr_array, rows: NDArray, columns: NDArray) -> Array:
+    """The values at pairs of a row and a column."""
+    return matrix[rows, columns] if len(rows) else np.zeros(0)
+
+
+def scaled(matrix: sparse.csr_array, by: np.ufunc) -> sparse.csr_array:
+    """Divide each row by its sum (`np.add`) or its maximum (`np.maximum`)."""
+    divisors = reduce_rows(by, matrix.data, matrix.indptr)[owners(matrix.indptr)]
+    return with_values(matrix, divide(matrix.data, divisors))
+
+
+def _ungraded(relevant: Any) -> Any:
+    """Judgments such as ``{doc: grade}`` stand for their documents with a grade above 0."""
+    if isinstance(relevant, Mapping):
+        return [doc for doc, grade in relevant.items() if grade > 0]
+    if isinstance(relevant, list | tuple):
+        return [_ungraded(entry) if isinstance(entry, Mapping) else entry for entry in relevant]
+    return relevant
