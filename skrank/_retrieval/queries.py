@@ -1,0 +1,36 @@
+"""Queries as users give them to a retriever."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from skrank._ids import check_unique
+from skrank._run import Run
+
+
+def split_queries(queries: Any) -> tuple[Any, list[Any] | None]:
+    """The queries, and their ids if they have any."""
+    if isinstance(queries, str):
+        raise TypeError("Expected several queries; got one string. Put it in a list.")
+    if isinstance(queries, Mapping):
+        check_unique(queries, "query")
+        return list(queries.values()), list(queries)
+    return queries, None
+
+
+def by_position(sets: Any, query_ids: list[Any] | None) -> Any:
+    """Line up sets of documents that are given by query id. A query that has none gets none."""
+    if isinstance(sets, Run) and query_ids is not None and not sets._positional:
+        if list(map(str, sets.query_ids)) == list(map(str, query_ids)):
+            return sets
+        sets = dict(zip(sets.query_ids, sets, strict=True))
+    if not isinstance(sets, Mapping) or all(map(np.isscalar, sets.values())):
+        return sets
+    by_name = {str(query): documents for query, documents in sets.items()}
+    if not any(str(query) in by_name for query in query_ids or ()):
+        raise ValueError(
+            f"Documents are given for query ids such as {next(iter(sets))!r}, which none of the "
+            "queries has. Give the queries as a mapping from id to text."
+        )
+    return [by_name.get(str(query), ()) for query in query_ids or ()]

@@ -1,0 +1,303 @@
+"""A ranker bound to a corpus."""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from skrank._models.base import (
+    Ranker,
+    Space,
+    check_inputs,
+    check_ranker,
+    fit_member,
+    mean_average_precision,
+)
+from skrank._models.spaces import nested
+from skrank._retrieval.corpus import Corpus
+from skrank._retrieval.queries import by_position, split_queries
+from skrank._retrieval.shared import SharedCorpus
+from skrank._retrieval.updates import with_added, with_only
+from skrank._text import TextVectorizer
+from skrank._validation import check_weights
+from skrank._weighting.notation import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _ranker_has(method: str) -> Callable[["Retriever"], bool]:
+    return lambda self: hasattr(getattr(self, "ranker_", self.ranker), method)
+
+
+class Retriever(BaseEstimator):
+    """A ranker with its corpus: it takes queries as text, and answers with the documents' ids.
+
+    Its samples are queries, so cross-validation splits the queries while every fold searches the
+    whole corpus. Clones share the corpus and its index.
+
+    Queries are a sequence of texts, or a mapping from id to text. If the corpus is a matrix of
+    counts, so are the queries.
+
+    Parameters
+    ----------
+    ranker : ranker
+        Any of skrank's rankers.
+    corpus : Corpus, or what `Corpus` takes
+    vectorizer : transformer, optional
+        Turns text into counts. By default ``TextVectorizer()``.
+
+    Attributes
+    ----------
+    ranker_ : ranker
+    vectorizer_ : transformer, or None for a corpus of counts
+    corpus_ : Corpus
+
+    Examples
+    --------
+    >>> from skrank import BM25
+    >>> retriever = Retriever(BM25(), {"a": "red foxes", "b": "blue owls"}).fit()
+    >>> [hit.doc for hit in retriever.search("a fox")]
+    ['a']
+    >>> retriever.score(["fox", "owl"], [{"a"}, {"a"}])
+    0.5
+    """
+
+    # To scikit-learn's metadata routing, any argument that is not called X or y is metadata.
+    __metadata_request__score: ClassVar = {"Q": UNUSED}
+    __metadata_request__predict: ClassVar = {"Q": UNUSED}
+    __metadata_request__decision_function: ClassVar = {"Q": UNUSED}
+
+    def __init__(self, ranker: Ranker, corpus: Any, *, vectorizer: Any = None):
+        self.ranker = ranker
+        self.corpus = corpus
+        self.vectorizer = vectorizer
+
+    def fit(self, X: Any = None, y: Any = None, *, doc_prior: Any = None) -> Self:
+        """Index the corpus, unless that has been done, and fit the ranker on it.
+
+        Parameters
+        ----------
+        X, y : ignored
+            Queries and judgments, as cross-validation passes them.
+        doc_prior : mapping from id to weight, or sequence of weights, optional
+            A weight for every document, for `BoxBall`.
+        """
+        corpus = self._corpus()
+        return self._bind(corpus, None if doc_prior is None else _aligned(doc_prior, corpus))
+
+    def search(
+        self,
+        Q: Any,
+        k: int = 1000,
+        *,
+        candidates: Any = None,
+        n_jobs: int | None = None,
+        relevant: Any = None,
+    ) -> Any:
+        """Rank the documents for each query. One string gives one ranking, and not a `Run`.
+
+        Parameters
+        ----------
+        Q : queries, or str
+        k : int, default=1000
+            The most documents to return for a query.
+        candidates : ids, optional
+            Return only these documents: one collection for all queries, or one for each as a
+            sequence, a mapping from query id or a `Run`.
+        n_jobs : int, optional
+            The number of threads.
+        relevant : ids, optional
+            For a feedback ranker, the documents that a user marked, in the same forms.
+        """
+        counts, query_ids = self._vectorise([Q] if isinstance(Q, str) else Q)
+        run = self.ranker_.search(
+            counts,
+            k,
+            candidates=by_position(candidates, query_ids),
+            n_jobs=n_jobs,
+            **self._feedback(relevant, query_ids),
+        )
+        return run[0] if isinstance(Q, str) else run._named(query_ids)
+
+    def predict(self, Q: Any, k: int | None = None) -> NDArray[np.object_]:
+        """The best document's id for each query, or the best `k`; None where there is none."""
+        counts, _ = self._vectorise(Q)
+        rows = self.ranker_.predict(counts, k)
+        ids = np.full(rows.shape, None, dtype=object)
+        ids[rows >= 0] = np.fromiter(self.corpus_._ids.take(rows[rows >= 0]), dtype=object)
+        return ids
+
+    def decision_function(self, Q: Any) -> Array:
+        """Every document's score for each query, with columns in the order of the corpus."""
+        counts, _ = self._vectorise(Q)
+        return self.ranker_.decision_function(counts)
+
+    def score(self, Q: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Mean average precision of ``search(Q, 1000)``.
+
+        `y` has an entry per query: ``{id: grade}`` or a collection of relevant ids. If the
+        queries have ids, it may be a mapping from those. Queries with no judgment are left out.
+        """
+        split_queries(Q)
+        return mean_average_precision(self, Q, y, sample_weight)
+
+    def explain(self, q: Any, doc: Any, *, relevant: Any = None) -> "pd.DataFrame":
+        """Break the score of the document with the id `doc` down into parts that sum to it."""
+        counts, _ = self._vectorise([q] if isinstance(q, str) else q)
+        table = self.ranker_.explain(counts, doc, **self._feedback(relevant, None))
+        if "term" in table:
+            table["term"] = self._words(table["term"].tolist())
+        return table
+
+    @available_if(_ranker_has("expand"))
+    def expand(self, Q: Any, *, relevant: Any = None) -> Any:
+        """Each expanded query as ``{term: weight}``, heaviest first; for one string, just one."""
+        counts, query_ids = self._vectorise([Q] if isinstance(Q, str) else Q)
+        matrix = self.ranker_.expand(counts, **self._feedback(relevant, query_ids))
+        pairs = list(zip(self._words(matrix.indices.tolist()), matrix.data.tolist(), strict=True))
+        expanded = [
+            dict(sorted(pairs[start:end], key=lambda pair: -pair[1]))
+            for start, end in pairwise(matrix.indptr)
+        ]
+        return expanded[0] if isinstance(Q, str) else expanded
+
+    @available_if(_ranker_has("log_likelihood"))
+    def log_likelihood(self, Q: Any) -> Array:
+        """A language model's ``ln P(q|d)``, with columns in the order of the corpus."""
+        counts, _ = self._vectorise(Q)
+        return self.ranker_.log_likelihood(counts)
+
+    @available_if(_ranker_has("posterior"))
+    def posterior(self, Q: Any) -> Array:
+        """The box-ball model's P(d|q), with columns in the order of the corpus."""
+        counts, _ = self._vectorise(Q)
+        return self.ranker_.posterior(counts)
+
+    def search_space(self) -> Space:
+        """The ranker's Optuna distributions, by their names on this estimator."""
+        check_ranker("ranker", self.ranker)
+        return nested("ranker", self.ranker.search_space())
+
+    def add(self, documents: Any, ids: Iterable[Any] | None = None) -> Self:
+        """Add documents, given as to `Corpus`. Rankings then equal those of a fresh fit.
+
+        The retriever gets a new corpus; others that share the old one are not affected. With a
+        `TextVectorizer` that does not prune by frequency, only the new texts are tokenised.
+        """
+        if ids is None and isinstance(documents, Mapping | list | tuple) and not documents:
+            return self
+        corpus, more = self._corpus(), Corpus(documents, ids)
+        prior = self._prior_of(corpus)
+        if prior is not None:
+            prior = np.append(prior, np.full(len(more), prior.mean()))
+        return self._replace(with_added(corpus, more, self._vectorizer_for(corpus)), prior)
+
+    def remove(self, ids: Any) -> Self:
+        """Remove the documents with these ids, or this one. The others keep their ids."""
+        corpus = self._corpus()
+        kept = np.ones(len(corpus), dtype=bool)
+        kept[corpus._ids.require([ids] if np.isscalar(ids) else ids)] = False
+        prior = self._prior_of(corpus)
+        smaller = with_only(corpus, kept, self._vectorizer_for(corpus))
+        return self._replace(smaller, None if prior is None else prior[kept])
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of the default vectorizer, such as ``vectorizer__stemmer``, too."""
+        default = params.get("vectorizer", self.vectorizer) is None
+        if default and any(name.startswith("vectorizer__") for name in params):
+            params["vectorizer"] = TextVectorizer()
+        return super().set_params(**params)
+
+    def __sklearn_clone__(self) -> Self:
+        params = self.get_params(deep=False)
+        twin = type(self)(
+            **{name: v if name == "corpus" else clone(v, safe=False) for name, v in params.items()}
+        )
+        if self.corpus is not None and not isinstance(self.corpus, Corpus):
+            self._corpus()
+            twin._shared = self._shared
+        if hasattr(self, "_metadata_request"):
+            twin._metadata_request = clone(self._metadata_request, safe=False)
+        return twin
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string, tags.input_tags.two_d_array = True, False
+        return tags
+
+    def _corpus(self) -> Corpus:
+        if not hasattr(self, "_shared"):
+            self._shared = SharedCorpus()
+        return self._shared.of(self.corpus)
+
+    def _vectorizer_for(self, corpus: Corpus) -> Any:
+        if self.vectorizer is not None or corpus._is_counts:
+            return self.vectorizer
+        # Counts without texts can be searched only through the vectorizer that made them.
+        return (
+            corpus._source.vectorizer if corpus._source and not corpus.texts else TextVectorizer()
+        )
+
+    def _bind(self, corpus: Corpus, prior: Array | None) -> Self:
+        """Fit on `corpus`. Nothing changes if that fails."""
+        check_ranker("ranker", self.ranker)
+        inputs = {} if prior is None else {"doc_prior": prior}
+        check_inputs(self.ranker, inputs)
+        vectorizer, index = corpus._indexed(self._vectorizer_for(corpus))
+        self.ranker_: Any = fit_member(self.ranker, index, inputs)
+        self.vectorizer_, self.corpus_, self._doc_prior = vectorizer, corpus, prior
+        return self
+
+    def _replace(self, corpus: Corpus, prior: Array | None) -> Self:
+        if hasattr(self, "ranker_"):
+            self._bind(corpus, prior)
+        self.corpus = corpus
+        self.__dict__.pop("_shared", None)
+        return self
+
+    def _prior_of(self, corpus: Corpus) -> Array | None:
+        return self._doc_prior if getattr(self, "corpus_", None) is corpus else None
+
+    def _vectorise(self, queries: Any) -> tuple[Any, list[Any] | None]:
+        check_is_fitted(self)
+        queries, ids = split_queries(queries)
+        return (queries if self.vectorizer_ is None else self.vectorizer_.transform(queries)), ids
+
+    def _feedback(self, relevant: Any, query_ids: list[Any] | None) -> dict[str, Any]:
+        if relevant is None:
+            return {}
+        if not hasattr(self.ranker_, "expand"):
+            name = type(self.ranker_).__name__
+            raise TypeError(f"{name} has no use for relevant documents; try RM3({name}()).")
+        return {"relevant": by_position(relevant, query_ids)}
+
+    def _words(self, columns: list[Any]) -> list[Any]:
+        """Put words in the place of column numbers, if the vectorizer knows them."""
+        if isinstance(self.vectorizer_, TextVectorizer):
+            words = self.vectorizer_._terms
+        else:
+            try:
+                words = self.vectorizer_.get_feature_names_out()
+            except AttributeError:
+                return columns
+        return [words[column] if isinstance(column, int) else column for column in columns]
+
+
+def _aligned(doc_prior: Any, corpus: Corpus) -> Array:
+    if not hasattr(doc_prior, "items"):
+        return check_weights("doc_prior", doc_prior, len(corpus)).copy()
+    by_id = dict(doc_prior.items())
+    rows = corpus._ids.require(by_id)
+    for id_ in corpus._ids.take(np.setdiff1d(np.arange(len(corpus)), rows)):
+        raise ValueError(f"doc_prior needs a weight for every document, and lacks {id_!r}.")
+    prior = np.empty(len(corpus))
+    prior[rows] = check_weights("doc_prior", list(by_id.values()), len(corpus))
+    return prior
