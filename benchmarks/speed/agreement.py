@@ -1,6 +1,7 @@
 """Checks that the engines being timed give the right results."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from statistics import fmean
 
 import numpy as np
@@ -39,8 +40,11 @@ class Reference:
         self.vocabulary = tokens.vocabulary
         self.postings = tokens.counts.tocsc()
         self.lengths = np.diff(tokens.offsets)
+        # The cells of one query set follow each other, and there are three formulas.
+        self.expected = lru_cache(3 * N_CHECKED)(self._expected)
 
-    def scores(self, query: list[str], formula: str) -> np.ndarray:
+    def _expected(self, query: tuple[str, ...], formula: str) -> tuple[np.ndarray, np.ndarray]:
+        """Every document's score, and the scores of those that match in falling order."""
         n, postings, average_length = len(self.lengths), self.postings, self.lengths.mean()
         scores = np.zeros(n)
         for column in map(self.vocabulary.get, query):
@@ -50,15 +54,16 @@ class Reference:
             idf = max(np.log(odds), 1e-6) if formula == "pisa" else np.log1p(odds)
             lengths = _one_byte(self.lengths[rows]) if formula == "tantivy" else self.lengths[rows]
             scores[rows] += idf * tf / (tf + K1 * (1 - B + B * lengths / average_length))
-        return scores if formula == "lucene" else scores * (K1 + 1)
+        if formula != "lucene":
+            scores *= K1 + 1
+        return scores, np.sort(scores[scores > 0])[::-1]
 
     def check(self, name: str, formula: str, queries: Queries, rankings: Rankings, k: int) -> None:
         """The first rankings hold the k best scores, each with a document that earns it."""
         for query, (rows, scores) in zip(queries[:N_CHECKED], rankings, strict=False):
-            expected = self.scores(query, formula)
-            best = np.sort(expected[expected > 0])[::-1][:k]
+            expected, best = self.expected(tuple(query), formula)
             require(
-                same_scores(scores, best)
+                same_scores(scores, best[:k])
                 and same_scores(scores, expected[rows])
                 and len(set(rows)) == len(rows),
                 f"{name} does not return the top {k} of its formula for {query}.",

@@ -33,6 +33,8 @@ def draw(rows: list[dict], path: Path) -> None:
             title = f"{TITLES[name]}, {n_threads} thread{'s' * (n_threads > 1)}"
             axes.set_title(title, loc="left", fontsize="medium", fontweight="bold")
     grid[0, 0].invert_yaxis()
+    figure.get_layout_engine().set(wspace=0.06, hspace=0.06)
+    figure.supylabel("Query terms and k", fontsize="medium")
     legend = grid[0, 0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside upper center", ncols=len(STYLES), frameon=False)
     figure.supxlabel("Microseconds a query, on a log scale: left is faster", fontsize="medium")

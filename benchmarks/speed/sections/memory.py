@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..child import in_child, index_texts, read_texts
+from ..child import first_use, in_child, index_texts, read_texts
 from ..corpora import TITLES, Tokens, corpora
 from ..engines import Skrank
 from ..figures import Target, duration, megabytes
@@ -13,6 +13,7 @@ from ..settings import Settings
 def measure(settings: Settings) -> Iterator[dict]:
     for corpus in corpora(settings, "zipf"):
         query = text_queries(read_texts(corpus.text_file, 1), 1)[0]
+        in_child(first_use, corpus.text_file, query)  # Fills the compilation cache.
         builds = {
             name: in_child(index_texts, name, corpus.text_file, None, query)
             for name in settings.chosen(["skrank", "bm25s"])

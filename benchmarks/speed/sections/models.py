@@ -27,7 +27,7 @@ def measure(settings: Settings) -> Iterator[dict]:
                 for name, ranker in rankers.items()
                 for ours, task in ranker.passes(queries, k).items()
             }
-            yield labels | {"seconds": interleave(tasks, settings.rounds, budget=3)}
+            yield labels | {"seconds": interleave(tasks, settings.rounds, budget=5)}
 
 
 def _cost(row: dict, model: str, ours: str) -> float:

@@ -35,7 +35,12 @@ def _gain(row: dict, ours: str) -> float:
 def table(rows: list[dict]) -> Iterator[dict]:
     for row in rows:
         gains = " / ".join(number(_gain(row, ours)) for ours in PASSES)
-        yield cell_labels(row) | per_query(row) | {"Two against one": gains}
+        times = per_query(row)
+        yield cell_labels(row) | {
+            "One thread": " / ".join(times[f"{ours}, 1"] for ours in PASSES),
+            "Two threads": " / ".join(times[f"{ours}, 2"] for ours in PASSES),
+            "Two against one": gains,
+        }
 
 
 def targets(rows: list[dict]) -> Iterator[Target]:
