@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
+from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -208,6 +209,46 @@ class Retriever(BaseEstimator):
         prior = self._prior_of(corpus)
         smaller = with_only(corpus, kept, self._vectorizer_for(corpus))
         return self._replace(smaller, None if prior is None else prior[kept])
+
+    def save(self, path: str | PathLike[str], *, texts: bool = True) -> None:
+        """Save what was fitted: the vectorizer, ids, counts and ranker. Nothing is pickled.
+
+        Parameters
+        ----------
+        path : str or path
+            A folder that is new, empty or an index. An earlier index stays whole until the new
+            one is complete.
+        texts : bool, default=True
+            Whether to keep the documents' texts, which searching does not need.
+        """
+        from skrank._storage import save
+
+        save(self, path, texts)
+
+    @classmethod
+    def load(
+        cls,
+        path: str | PathLike[str],
+        mmap: bool = True,
+        *,
+        ranker: Ranker | None = None,
+        custom: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Open a saved index, ready to search. A damaged one raises a ValueError that says why.
+
+        Parameters
+        ----------
+        path : str or path
+        mmap : bool, default=True
+            Whether to map the files, or else to read them into memory.
+        ranker : ranker, optional
+            To use in place of the saved one.
+        custom : mapping, optional
+            Your own classes and functions that the index was made with, by name.
+        """
+        from skrank._storage import load
+
+        return load(cls, path, mmap, ranker, custom)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those of the default vectorizer, such as ``vectorizer__stemmer``, too."""

@@ -1,0 +1,214 @@
+"""A folder of checksummed parts that is replaced as a whole or not at all.
+
+Each save writes a generation, which is a subfolder of its own, and then renames a new manifest
+over the old one. No file that a reader may have mapped is ever written to again.
+"""
+
+import json
+import mmap
+import os
+import re
+import secrets
+import shutil
+import sys
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+FORMAT = "skrank-index"
+VERSION = 1
+MANIFEST = "skrank.json"
+_LOCK = "skrank.lock"
+_GENERATION = re.compile(r"data-[0-9a-f]{16}")
+_PART = re.compile(r"[a-z][a-z0-9-]*\.[a-z0-9]+")
+_LARGEST_MANIFEST = 1 << 20
+_BLOCK = 1 << 20
+
+Buffer = bytes | memoryview | mmap.mmap
+
+
+def is_index(path: Path) -> bool:
+    """Whether `path` is meant to be a saved index, whole or not."""
+    return (path / MANIFEST).is_file() or (path / _LOCK).is_file()
+
+
+def check_target(path: Path) -> None:
+    """Refuse a place where saving would replace or join anything but an index."""
+    if not path.exists():
+        return
+    if not path.is_dir():
+        raise FileExistsError(f"{path} is a file; an index is saved as a folder.")
+    names = os.listdir(path)  # noqa: PTH208
+    try:
+        manifest = _parse_manifest(path)
+    except (FileNotFoundError, ValueError):
+        # An interrupted first save, or a damaged index, holds the lock and nothing foreign.
+        ours = all(name in (MANIFEST, _LOCK) or _GENERATION.fullmatch(name) for name in names)
+        if names and not (ours and _LOCK in names):
+            raise FileExistsError(
+                f"{path} is not empty and is not a skrank index, so it was left as it is. "
+                "Save to a new or empty folder."
+            ) from None
+    else:
+        if _is_newer(manifest):
+            raise FileExistsError(
+                f"{path} holds an index of format {manifest['version']}, from a newer skrank, so "
+                "it was left as it is."
+            )
+
+
+def write(path: Path, parts: Mapping[str, Iterable[Buffer]]) -> None:
+    """Make `parts`, each given in pieces and written in order, the content of the folder."""
+    check_target(path)
+    path.mkdir(parents=True, exist_ok=True)
+    with _locked(path / _LOCK):
+        _sweep(path)  # What killed saves left behind may be what fills the disk.
+        generation = path / f"data-{secrets.token_hex(8)}"
+        try:
+            generation.mkdir()
+            table = {name: _write_file(generation / name, parts[name]) for name in parts}
+            manifest = {"format": FORMAT, "version": VERSION, "data": generation.name}
+            text = json.dumps(manifest | {"parts": table}, indent=1) + "\n"
+            _write_file(generation / MANIFEST, [text.encode()])
+            _sync(generation)
+            _sync(path)
+            (generation / MANIFEST).replace(path / MANIFEST)
+            _sync(path)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror or str(error), str(path)) from error
+        finally:
+            _sweep(path)
+
+
+def read(path: Path, mapped: bool) -> dict[str, Buffer]:
+    """The verified parts of one save. A ValueError says what is wrong with them."""
+    manifest = _read_manifest(path)
+    while True:
+        try:
+            return {
+                name: _read_file(path / manifest["data"] / name, entry, mapped)
+                for name, entry in manifest["parts"].items()
+            }
+        except FileNotFoundError as error:
+            # Unless a save has just replaced this generation, the file is lost.
+            earlier, manifest = manifest, _read_manifest(path)
+            if manifest == earlier:
+                raise ValueError(f"its part {Path(error.filename).name} is missing") from None
+
+
+def _parse_manifest(path: Path) -> dict[str, Any]:
+    if not (path / MANIFEST).is_file():
+        if not path.exists():
+            raise FileNotFoundError(f"There is no saved index at {path}: no such folder.")
+        cause = "no save into it has finished" if is_index(path) else f"it holds no {MANIFEST}"
+        raise FileNotFoundError(f"{path} is not a saved index: {cause}.")
+    with (path / MANIFEST).open("rb") as file:
+        try:
+            manifest = json.loads(file.read(_LARGEST_MANIFEST))
+        except (ValueError, RecursionError):
+            raise ValueError(f"{MANIFEST} is truncated or altered: it is not valid JSON") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise ValueError(f"{MANIFEST} is not the manifest of an index")
+    return manifest
+
+
+def _is_newer(manifest: dict[str, Any]) -> bool:
+    return type(manifest.get("version")) is int and manifest["version"] > VERSION
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    manifest = _parse_manifest(path)
+    if _is_newer(manifest):
+        raise ValueError(
+            f"it has format {manifest['version']}, and this skrank reads formats up to {VERSION}; "
+            "upgrade skrank"
+        )
+    match manifest:
+        case {"version": 1, "data": str(data), "parts": dict(parts)}:
+            # The patterns keep every path inside the folder.
+            if _GENERATION.fullmatch(data) and all(map(_is_entry, parts.items())):
+                return manifest
+    raise ValueError(f"{MANIFEST} is altered: it does not list the parts of an index")
+
+
+def _is_entry(item: tuple[str, Any]) -> bool:
+    match item:
+        case name, {"size": int(), "crc32": int()}:
+            return bool(_PART.fullmatch(name))
+    return False
+
+
+def _read_file(path: Path, entry: dict[str, int], mapped: bool) -> Buffer:
+    if path.exists() and not path.is_file():  # Opening a pipe would wait for ever.
+        raise ValueError(f"its part {path.name} is not a regular file")
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size != entry["size"]:
+            fault = "truncated" if size < entry["size"] else "altered"
+            raise ValueError(f"{path.name} is {fault}: it has {size:,} of {entry['size']:,} bytes")
+        content: Buffer
+        if mapped and size:
+            content, checksum = mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ), 0
+            # Reading, unlike touching the map, leaves no page in this process's memory.
+            while block := file.read(_BLOCK):
+                checksum = zlib.crc32(block, checksum)
+        else:
+            content = file.read()
+            checksum = zlib.crc32(content)
+    if checksum != entry["crc32"]:
+        raise ValueError(f"{path.name} is altered: its checksum does not match")
+    return content
+
+
+def _write_file(path: Path, pieces: Iterable[Buffer]) -> dict[str, int]:
+    checksum = 0
+    with path.open("xb") as file:
+        for piece in pieces:
+            file.write(piece)
+            checksum = zlib.crc32(piece, checksum)
+        file.flush()
+        os.fsync(file.fileno())
+        return {"size": file.tell(), "crc32": checksum}
+
+
+def _sweep(path: Path) -> None:
+    """Delete the generations that the manifest does not name. The caller holds the lock."""
+    try:
+        current = _parse_manifest(path).get("data")
+    except FileNotFoundError:
+        current = None
+    except (OSError, ValueError):
+        return  # There is no telling which one matters.
+    for entry in path.iterdir():
+        if entry.name != current and _GENERATION.fullmatch(entry.name):
+            # Windows keeps a file that is mapped, until a later save.
+            shutil.rmtree(entry, ignore_errors=True)
+
+
+def _sync(folder: Path) -> None:
+    if sys.platform != "win32":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Let one save in at a time. The system releases the lock of a process that is killed."""
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

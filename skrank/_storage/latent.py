@@ -1,0 +1,72 @@
+"""The spaces of `LatentSemantic`, as parts: an SVD is slow, and differs between libraries."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from skrank._engine import Index
+from skrank._models.base import Ranker
+from skrank._models.latent import LatentSemantic, _LatentSpace
+from skrank._storage.parts import Parts, Pieces, array_part, require
+from skrank._weighting import BM25Transformer
+
+
+def latent_parts(ranker: Ranker) -> tuple[list[dict[str, Any]], Pieces]:
+    """The settings and the coordinates of each space that the fitted `ranker` uses."""
+    spaces = {
+        (int(member.n_components), seed if seed is None else int(seed)): member._space
+        for member in _latent_members(ranker)
+        if isinstance(seed := member.random_state, Integral | None)
+    }
+    settings: list[dict[str, Any]] = []
+    parts: Pieces = {}
+    for number, ((n_components, seed), space) in enumerate(spaces.items()):
+        width = space.terms.shape[1]
+        settings.append({"n_components": n_components, "random_state": seed, "width": width})
+        parts |= array_part(f"latent-{number}-terms", space.terms)
+        # Coordinates are multiples of 2**-24 from -1 to 1, which float32 holds exactly.
+        parts |= array_part(f"latent-{number}-documents", space.documents.astype(np.float32))
+    return settings, parts
+
+
+@contextmanager
+def saved_spaces(parts: Parts, settings: list[dict[str, Any]], index: Index) -> Iterator[None]:
+    """Put the saved spaces where a ranker that is fitted on `index` looks for them."""
+    spaces = index.derived.setdefault(_LatentSpace, {})
+    for number, entry in enumerate(settings):
+        key = entry["n_components"], entry["random_state"]
+        spaces[key] = _read_space(parts, f"latent-{number}", entry["width"], index)
+    yield
+    for key in [key for key in spaces if key[1] is None]:
+        del spaces[key]  # Without a seed, the next fit draws anew.
+
+
+def _read_space(parts: Parts, name: str, width: int, index: Index) -> _LatentSpace:
+    space = object.__new__(_LatentSpace)
+    documents, terms = (
+        parts.array(f"{name}-{side}", "f32", size=size * width).reshape(size, width)
+        for side, size in zip(("documents", "terms"), index.shape, strict=True)
+    )
+    for array in documents, terms:
+        bounded = array.min(initial=0) > -2 and array.max(initial=0) < 2
+        require(bounded, f"{name} holds a coordinate that no unit vector has")
+    space.terms, space.documents = terms, documents.astype(np.float64)
+    space.placed = np.flatnonzero(documents.any(axis=1))
+    space._weighting = weighting = BM25Transformer(norm="l2")
+    if width:
+        weighting.n_features_in_, weighting._statistics = index.shape[1], index.statistics
+        weighting._prepare(index.statistics)
+    return space
+
+
+def _latent_members(value: Any) -> Iterator[LatentSemantic]:
+    if isinstance(value, LatentSemantic):
+        yield value
+    elif isinstance(value, Ranker):
+        yield from _latent_members([v for name, v in vars(value).items() if name.endswith("_")])
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _latent_members(item)

@@ -1,0 +1,109 @@
+"""Saving and loading a fitted retriever."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from skrank import __version__
+from skrank._models.base import Ranker, check_ranker
+from skrank._retrieval import Corpus, Retriever
+from skrank._retrieval.corpus import Indexed
+from skrank._storage import folder
+from skrank._storage.index import index_parts, index_settings, read_index
+from skrank._storage.latent import latent_parts, saved_spaces
+from skrank._storage.parts import Parts, array_part, json_part, text_parts
+from skrank._storage.values import Decoder, Encoder
+from skrank._storage.vectorizers import (
+    read_vectorizer,
+    text_versions,
+    vectorizer_parts,
+    warn_of_stemmer,
+)
+
+AnyRetriever = TypeVar("AnyRetriever", bound=Retriever)
+
+
+def save(retriever: Retriever, path: str | os.PathLike[str], texts: bool) -> None:
+    """See `Retriever.save`. Whatever cannot be saved is refused before the disk is touched."""
+    check_is_fitted(retriever)
+    ranker, vectorizer, prior = retriever.ranker_, retriever.vectorizer_, retriever._doc_prior
+    kept_texts = retriever.corpus_.texts if texts else None
+    spaces, parts = latent_parts(ranker)
+    parts |= index_parts(ranker._index)
+    if vectorizer is not None:
+        parts |= vectorizer_parts(vectorizer)
+    if prior is not None:
+        parts |= array_part("doc-prior", prior)
+    if kept_texts is not None:
+        parts |= text_parts(kept_texts)
+    encoder = Encoder()
+    settings = {
+        "versions": {"skrank": __version__, **text_versions()},
+        **index_settings(ranker._index),
+        "texts": kept_texts is not None,
+        "doc_prior": prior is not None,
+        "vectorizer": encoder.encode(vectorizer, "vectorizer"),
+        "ranker": encoder.encode(ranker, "ranker"),
+        "latent": spaces,
+    }
+    folder.write(Path(path).expanduser(), json_part("settings", settings, indent=1) | parts)
+
+
+def load(
+    cls: type[AnyRetriever],
+    path: str | os.PathLike[str],
+    mmap: bool,
+    ranker: Ranker | None,
+    custom: Mapping[str, Any] | None,
+) -> AnyRetriever:
+    """See `Retriever.load`."""
+    if ranker is not None:
+        check_ranker("ranker", ranker)
+    if not isinstance(custom, Mapping | None):
+        raise TypeError(f"custom must map names to classes or functions; got {custom!r:.60}.")
+    path, decoder = Path(path).expanduser(), Decoder(custom or {})
+    with _refusing(path):
+        parts = Parts(folder.read(path, mmap))
+        settings = parts.json("settings")
+        vectorizer = decoder.decode(settings["vectorizer"])
+        chosen = decoder.decode(settings["ranker"]) if ranker is None else ranker
+        if decoder.missing:
+            wanted = ", ".join(f"{name!r:.80}: ..." for name in decoder.missing)
+            raise ValueError(
+                "it was made with code of your own, which an index does not store. Pass that in "
+                f"again: Retriever.load(path, custom={{{wanted}}})"
+            )
+        check_ranker("its ranker", chosen)
+        index = read_index(parts, settings)
+        n_documents, n_terms = index.shape
+        if vectorizer is not None:
+            vectorizer = read_vectorizer(parts, vectorizer, n_terms)
+        texts = parts.texts(n_documents) if settings["texts"] else None
+        prior = None
+        if settings["doc_prior"] and "doc_prior" in chosen._inputs():
+            prior = parts.weights("doc-prior", n_documents)
+        corpus = Corpus._of(index.ids, texts, Indexed(vectorizer, index))
+        # A clone, so that set_params cannot reach the vectorizer that made the counts.
+        retriever = cls(chosen, corpus, vectorizer=clone(vectorizer, safe=False))
+        with saved_spaces(parts, settings["latent"], index):
+            retriever._bind(corpus, prior)
+        stemmer = str(settings["versions"]["pystemmer"])
+    warn_of_stemmer(vectorizer, stemmer, path)
+    return retriever
+
+
+@contextmanager
+def _refusing(path: Path) -> Iterator[None]:
+    """Report any way in which the content fails as one kind of error, with the reason."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"Cannot load the index {path}: {str(error).rstrip('.')}.") from error
+    except (LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+        cause = f"its settings are malformed ({error!r:.80})"
+        raise ValueError(f"Cannot load the index {path}: {cause}.") from error

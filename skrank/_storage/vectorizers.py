@@ -1,0 +1,99 @@
+"""What a fitted vectorizer has learned, as parts."""
+
+import operator
+import unicodedata
+import warnings
+from itertools import islice
+from typing import Any
+
+import Stemmer
+from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer, TfidfVectorizer
+
+from skrank._storage.parts import Parts, Pieces, array_part, json_part, require
+from skrank._storage.values import decode_keys, encode_keys
+from skrank._text import TextVectorizer
+
+_KINDS = (TextVectorizer, TfidfVectorizer, CountVectorizer, HashingVectorizer)
+
+
+def text_versions() -> dict[str, str]:
+    """The versions that decide, besides the parameters, which terms a text has."""
+    return {"unicode": unicodedata.unidata_version, "pystemmer": Stemmer.version()}
+
+
+def vectorizer_parts(vectorizer: Any) -> Pieces:
+    kind = _kind_of(vectorizer)
+    if kind is HashingVectorizer:
+        return {}
+    if kind is TextVectorizer:
+        stop_words = sorted(vectorizer._analyzer.stop_words)
+        return json_part("terms", vectorizer._terms) | json_part("stop-words", stop_words)
+    terms = sorted(vectorizer.vocabulary_, key=vectorizer.vocabulary_.get)
+    parts = json_part("terms", encode_keys(terms, "term"))
+    if kind is TfidfVectorizer and vectorizer.use_idf:
+        parts |= array_part("idf", vectorizer.idf_.astype(float))
+    return parts
+
+
+def read_vectorizer(parts: Parts, vectorizer: Any, n_terms: int) -> Any:
+    """Make the new `vectorizer` the fitted one that was saved."""
+    kind = _kind_of(vectorizer)
+    if kind is HashingVectorizer:
+        require(vectorizer.n_features == n_terms, "its vectorizer has another number of terms")
+        return vectorizer
+    terms = decode_keys(parts.json("terms"), n_terms, "terms")
+    if kind is TextVectorizer:
+        return _text_vectorizer(vectorizer, terms, parts.json("stop-words"))
+    columns = {term: column for column, term in enumerate(terms)}
+    require(len(columns) == n_terms, "a term occurs twice")
+    if kind is TfidfVectorizer:
+        # Only fitting sets up its inner transformer.
+        given = vectorizer.vocabulary
+        vectorizer.set_params(vocabulary=columns).fit([""]).set_params(vocabulary=given)
+        if vectorizer.use_idf:
+            vectorizer.idf_ = parts.weights("idf", n_terms).astype(vectorizer.idf_.dtype)
+    vectorizer.vocabulary_ = columns
+    vectorizer.fixed_vocabulary_ = vectorizer.vocabulary is not None
+    return vectorizer
+
+
+def warn_of_stemmer(vectorizer: Any, saved: str, place: object) -> None:
+    """Snowball's rules change between releases, and a query must be stemmed as the texts were."""
+    installed = Stemmer.version()
+    snowball = isinstance(vectorizer, TextVectorizer) and isinstance(
+        vectorizer._analyzer.stemmer, str
+    )
+    if snowball and saved.split(".")[:2] != installed.split(".")[:2]:
+        warnings.warn(
+            f"{place} was stemmed by PyStemmer {saved}, and this is {installed}. A word whose stem "
+            "has changed will not be found until the texts are indexed again.",
+            stacklevel=4,
+        )
+
+
+def _text_vectorizer(vectorizer: TextVectorizer, terms: list[str], stop_words: Any) -> Any:
+    ordered = set(map(type, terms)) <= {str} and all(
+        map(operator.lt, terms, islice(terms, 1, None))
+    )
+    require(ordered, "its terms are not distinct strings in order")
+    vectorizer._check_limits()
+    if vectorizer.build_analyzer().stop_words != frozenset(stop_words):
+        vectorizer.set_params(stop_words=stop_words)  # "auto" has come to mean another list.
+    return vectorizer._with_terms(terms)
+
+
+def _kind_of(vectorizer: Any) -> type:
+    """The class whose fitted state this vectorizer has. A subclass must not learn any more."""
+    cls = type(vectorizer)
+    for kind in _KINDS:
+        learns_alike = (getattr(cls, m, None) is getattr(kind, m) for m in ("fit", "fit_transform"))
+        if issubclass(cls, kind) and all(learns_alike):
+            # Such an index would open whatever file a query names.
+            if getattr(vectorizer, "input", "content") != "content":
+                raise ValueError("A saved index needs a vectorizer with input='content'.")
+            return kind
+    raise TypeError(
+        f"What {cls.__name__} has learned cannot be saved as data. Use one of "
+        f"{', '.join(kind.__name__ for kind in _KINDS)}, or a subclass that leaves fitting to it; "
+        "or give the Retriever its counts as a matrix."
+    )
