@@ -1,0 +1,212 @@
+"""A ranker made of named rankers."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import Bunch
+
+from skrank._engine import Candidates, Index
+from skrank._fusion.pool import joined
+from skrank._fusion.rule import Rule, read_weights, weights_in_use
+from skrank._models.base import Ranker, Space, check_inputs, check_ranker, fit_member
+from skrank._models.spaces import nested, uniform
+from skrank._ragged import owners
+from skrank._run import Run
+from skrank._weighting.notation import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HITS_PER_BATCH = 1 << 21
+"""Members search this many hits at a time, so that a small k needs little memory."""
+
+
+class ScoreFusion(Ranker):
+    """Rank by a combination of several rankers' scores. The members share one index.
+
+    For each query, every member gives its best `depth` documents, and their scores are normalised
+    to x. A member with no hit for the query is left out. A member's parameters and weight are
+    parameters of the fusion, as ``lm__mu`` and ``weights__lm``, and so is the member, as ``lm``.
+
+    Parameters
+    ----------
+    rankers : list of (name, ranker)
+    method : str, default="sum"
+        "sum" is ``sum w x`` and "product" is ``prod x^w``; in both, a document that a list lacks
+        has x = 0, or the list's lowest x if that is below 0. The others run over the members
+        that have the document: "max" and "min" of ``w x``; "mnz" and "anz", the sum times and
+        over their number; "rrf", ``sum w/(rrf_k + r)``; and "borda", ``sum w (n - r + 1)``, for
+        the rank r in a list of n.
+    norm : {"minmax", "max", "sum", "zscore", "rank", None}, default="minmax"
+        A divisor of 0 gives x = 1, or 0 for "zscore". "rrf" and "borda" have no use for it.
+    weights : dict by name, or sequence, optional
+        1 by default. A member with weight 0 is neither fitted nor searched.
+    pool : {"union", "intersection"}, default="union"
+        Rank the documents that any member retrieved, or those that all did.
+    negative : {"shift", "keep"}, default="shift"
+        Whether a list with scores below 0 is first raised so that its lowest is 0.
+    depth : int or None, default=1000
+        None takes all that a member finds.
+    rrf_k : float, default=60
+
+    Attributes
+    ----------
+    named_rankers_ : Bunch
+        The fitted members, by name.
+
+    Examples
+    --------
+    >>> from skrank import DirichletLM, TfIdf
+    >>> fusion = ScoreFusion([("lm", DirichletLM()), ("tfidf", TfIdf())])
+    >>> fusion = fusion.set_params(lm__mu=300, weights__lm=2)
+    >>> fusion.fit([[2, 1, 0], [0, 1, 1], [1, 0, 3]]).search([[1, 0, 0]])[0]
+    [Hit(doc=0, score=3.0), Hit(doc=2, score=0.0)]
+    """
+
+    def __init__(
+        self,
+        rankers: Sequence[tuple[str, Ranker]],
+        *,
+        method: str = "sum",
+        norm: str | None = "minmax",
+        weights: Any = None,
+        pool: str = "union",
+        negative: str = "shift",
+        depth: int | None = 1000,
+        rrf_k: float = 60,
+    ):
+        self.rankers = rankers
+        self.method = method
+        self.norm = norm
+        self.weights = weights
+        self.pool = pool
+        self.negative = negative
+        self.depth = depth
+        self.rrf_k = rrf_k
+
+    def fit(self, X: Any, y: Any = None, **inputs: Any) -> Self:
+        """Index the documents. `y` is ignored, and `inputs` go to the members that take them."""
+        check_inputs(self, inputs)
+        self._fit(self._adopt(X, y), **inputs)
+        return self
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters; if `deep`, also each member, its parameters and its weight."""
+        params = super().get_params(deep=False)
+        if not deep:
+            return params
+        try:
+            members = self._members()
+            params |= members
+            for name, member in members.items():
+                params |= nested(name, member.get_params())
+            params |= nested("weights", read_weights(self.weights, list(members)))
+        except (TypeError, ValueError):
+            pass  # As everywhere in scikit-learn, it is fit that reports a bad parameter.
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, such as ``method``, ``lm``, ``lm__mu`` and ``weights__lm``."""
+        own = super().get_params(deep=False)
+        for name in own.keys() & params.keys():
+            setattr(self, name, params.pop(name))
+        if not params:
+            return self
+        members = self._members()
+        if replaced := {name: params.pop(name) for name in members if name in params}:
+            self.rankers = list((members | replaced).items())
+            self._members()
+        keys = [key for key in params if key.startswith("weights__")]
+        if weights := {key.removeprefix("weights__"): params.pop(key) for key in keys}:
+            names = list(members)
+            self.weights = read_weights(read_weights(self.weights, names) | weights, names)
+        return super().set_params(**params)
+
+    def search_space(self) -> Space:
+        """The spaces and the weights of the members whose weight is not 0."""
+        members = self._members()
+        names = list(weights_in_use(self.weights, list(members)))
+        space: Space = {}
+        for name in names:
+            space |= nested(name, members[name].search_space())
+        if len(names) > 1:
+            space |= nested("weights", {name: uniform(0, 1) for name in names})
+        return space
+
+    def _members(self) -> dict[str, Ranker]:
+        if not isinstance(self.rankers, list | tuple) or not all(
+            isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str)
+            for pair in self.rankers
+        ):
+            raise TypeError(
+                "rankers must be a list of (name, ranker) pairs, such as [('bm25', BM25())]; "
+                f"got {self.rankers!r}."
+            )
+        if not self.rankers:
+            raise ValueError("rankers is empty, so there is nothing to fuse.")
+        members: dict[str, Ranker] = {}
+        own = super().get_params(deep=False)
+        for name, member in self.rankers:
+            if name in members:
+                raise ValueError(f"Two members are named {name!r}.")
+            if name in own or "__" in f"{name}_" or not name:
+                raise ValueError(
+                    f"A member cannot be named {name!r}: a name is not empty, does not hold '__' "
+                    "or end in '_', and is not that of a parameter of ScoreFusion."
+                )
+            check_ranker(f"The member {name!r}", member)
+            members[name] = member
+        return members
+
+    def _inputs(self) -> frozenset[str]:
+        return frozenset().union(*(member._inputs() for member in self._members().values()))
+
+    def _fit(self, index: Index, **inputs: Any) -> None:
+        members = self._members()
+        weights = weights_in_use(self.weights, list(members))
+        self._rule = Rule(
+            weights, self.method, self.norm, self.pool, self.negative, self.depth, self.rrf_k
+        )
+        self.named_rankers_ = Bunch(
+            **{name: fit_member(members[name], index, inputs) for name in weights}
+        )
+        self.n_documents_ = index.shape[0]
+
+    def _search(
+        self, queries: sparse.csr_array, k: int, candidates: Candidates | None, n_threads: int
+    ) -> Run:
+        step = max(1, _HITS_PER_BATCH // self._depth)
+        if queries.shape[0] <= step:
+            return self._rule.fuse(self._member_runs(queries, candidates, n_threads), k)
+        parts = []
+        for first in range(0, queries.shape[0], step):
+            some = slice(first, first + step)
+            allowed = candidates and Candidates(
+                candidates.starts[some], candidates.ends[some], candidates.rows
+            )
+            parts.append(self._search(queries[some], k, allowed, n_threads))
+        return joined(parts)
+
+    def _scores(self, queries: sparse.csr_array) -> Array:
+        run = self._search(queries, self.n_documents_, None, 1)
+        scores = np.full((len(run), self.n_documents_), -np.inf)
+        scores[owners(run._offsets), run._rows] = run._scores
+        return scores
+
+    def _explain(self, query: sparse.csr_array, doc: int) -> "pd.DataFrame":
+        import pandas as pd
+
+        table = pd.DataFrame(self._rule.explain(self._member_runs(query, None, 1), doc))
+        return table.astype({"rank": "Int64"})
+
+    @property
+    def _depth(self) -> int:
+        return min(int(self._rule.depth or self.n_documents_), self.n_documents_)
+
+    def _member_runs(
+        self, queries: sparse.csr_array, candidates: Candidates | None, n_threads: int
+    ) -> list[Run]:
+        members = self.named_rankers_.values()
+        return [member._search(queries, self._depth, candidates, n_threads) for member in members]

@@ -1,0 +1,156 @@
+"""Fusing finished runs, whichever systems made them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skrank._fusion.rule import Rule, weights_in_use
+from skrank._ids import DocumentIds
+from skrank._ragged import offsets_of, ranges
+from skrank._run import Run
+from skrank._validation import check_integer
+
+
+def fuse(
+    runs: Iterable[Any] | Mapping[Any, Any],
+    *,
+    method: str = "sum",
+    norm: str | None = "minmax",
+    weights: Any = None,
+    pool: str = "union",
+    negative: str = "shift",
+    depth: int | None = 1000,
+    rrf_k: float = 60,
+    k: int | None = None,
+) -> Run:
+    """Fuse finished runs, as `ScoreFusion` does those of its rankers.
+
+    Queries and documents are matched by their ids, as strings. A query that a run lacks is fused
+    from the other runs.
+
+    Parameters
+    ----------
+    runs : list, or dict by name
+        Each is a `Run`, or ``{query id: {document id: score}}`` with higher scores for better
+        documents.
+    method, norm, weights, pool, negative, depth, rrf_k
+        As for `ScoreFusion`.
+    k : int, optional
+        The most documents to return for a query. By default the whole pool.
+
+    Examples
+    --------
+    >>> words, vectors = {"q": {"a": 9.0, "b": 7.0, "c": 1.0}}, {"q": {"b": 0.9, "d": 0.2}}
+    >>> fuse({"words": words, "vectors": vectors}, weights={"vectors": 0.5}, k=2).to_dict()
+    {'q': {'b': 1.25, 'a': 1.0}}
+    """
+    named = _read(runs)
+    rule = Rule(weights_in_use(weights, list(named)), method, norm, pool, negative, depth, rrf_k)
+    if k is not None:
+        check_integer("k", k)
+    query_ids = _all_queries(named)
+    members = _on_same_documents([_on_queries(named[name], query_ids) for name in rule.weights])
+    positional = all(run._positional for run in named.values())
+    return rule.fuse(members, k)._named(None if positional else query_ids)
+
+
+def _read(runs: Any) -> dict[Any, Run]:
+    if isinstance(runs, Run | str) or not isinstance(runs, Iterable):
+        raise TypeError(f"fuse takes a list of runs, or a dict of them by name; got {runs!r:.60}.")
+    named = dict(runs if isinstance(runs, Mapping) else enumerate(runs))
+    if not named:
+        raise ValueError("There are no runs to fuse.")
+    for name, run in named.items():
+        if isinstance(run, Mapping) and all(isinstance(hits, Mapping) for hits in run.values()):
+            named[name] = Run.from_dict(run)
+        elif not isinstance(run, Run):
+            raise TypeError(
+                f"runs[{name!r}] must be a Run, or {{query id: {{document id: score}}}}; "
+                f"got {run!r:.60}."
+            )
+    return named
+
+
+def _all_queries(runs: dict[Any, Run]) -> list[Any]:
+    """The ids of the queries of any run, in the order in which they first appear."""
+    queries: dict[str, Any] = {}
+    for name, run in runs.items():
+        own = dict(zip(map(str, run.query_ids), run.query_ids, strict=True))
+        if queries and own and queries.keys().isdisjoint(own):
+            raise ValueError(
+                f"runs[{name!r}] shares no query with the runs before it: it has ids such as "
+                f"{list(own)[:3]}, and they have {list(queries)[:3]}. To give a search's queries "
+                "ids, pass them as a mapping from id to text."
+            )
+        queries |= {key: query for key, query in own.items() if key not in queries}
+    for name, run in runs.items():
+        if run._positional and len(run) != len(queries):
+            raise ValueError(
+                f"The {len(run)} queries of runs[{name!r}] have only their positions as ids, and "
+                "the other runs have more or other queries. Search with a mapping from id to text."
+            )
+    return list(queries.values())
+
+
+def _on_queries(run: Run, query_ids: Sequence[Any]) -> Run:
+    """`run` with exactly these queries. Those that it lacks have no hit."""
+    position = {str(query): i for i, query in enumerate(run.query_ids)}
+    at = np.array([position.get(str(query), len(run)) for query in query_ids], dtype=np.int64)
+    if np.array_equal(at, np.arange(len(run))):
+        return run
+    lengths = np.append(np.diff(run._offsets), 0)[at]
+    hits = ranges(run._offsets[at], lengths)
+    return Run(offsets_of(lengths), run._rows[hits], run._scores[hits], run._ids)
+
+
+def _on_same_documents(runs: list[Run]) -> list[Run]:
+    """The runs with rows that refer to one set of ids: the largest, if that has them all."""
+    ids = max((run._ids for run in runs), key=len)
+    translations = [_translation(run, ids) for run in runs]
+    others = {
+        str(id_): id_
+        for run, translation in zip(runs, translations, strict=True)
+        if translation is not None
+        for id_ in run._ids.take(np.flatnonzero(translation < 0))
+    }
+    numbered = all(run._ids.numbered for run in runs if len(run._ids))
+    if others or numbered != ids.numbered:
+        ids, moved = _extended(ids, list(others.values()), numbered)
+        added = DocumentIds(len(others), list(others))
+        for i, (run, translation) in enumerate(zip(runs, translations, strict=True)):
+            if translation is not None:
+                new = np.flatnonzero(translation < 0)
+                translation[new] = len(ids) - len(added) + added.find(run._ids.take(new))
+            translations[i] = moved if translation is None else moved[translation]
+    return [
+        run if rows is None else Run(run._offsets, rows.take(run._rows), run._scores, ids)
+        for run, rows in zip(runs, translations, strict=True)
+    ]
+
+
+def _translation(run: Run, ids: DocumentIds) -> NDArray[np.int32] | None:
+    """The row in `ids`, or -1, of each document that `run` retrieved. None if it is the same."""
+    if run._ids is ids:
+        return None
+    rows = np.zeros(len(run._ids), dtype=np.int32)
+    rows[run._rows] = 1
+    used = np.flatnonzero(rows)
+    rows[used] = used if run._ids.values is ids.values else ids.find(run._ids.take(used))
+    return rows
+
+
+def _extended(ids: DocumentIds, others: list[Any], numbered: bool) -> tuple[DocumentIds, NDArray]:
+    """`ids` and `others` as one set of ids, and the row there of each of them."""
+    # Ids that are nearly in order already make the order of ties quick to find.
+    order = np.arange(len(ids)) if ids.numbered else ids.tie_order[::-1]
+    values = list(chain(ids.take(order), others))
+    order = np.append(order, len(ids) + np.arange(len(others)))
+    if numbered:
+        by_number = np.argsort(values)
+        order, values = order[by_number], sorted(values)
+    moved = np.empty(len(order), dtype=np.int32)
+    moved[order] = np.arange(len(order))
+    return DocumentIds(len(values), values, numbered), moved
