@@ -1,0 +1,47 @@
+"""Users' text, made to stay text in each output format."""
+
+import re
+
+# Control codes, line separators, marks that reorder text, and halves of surrogate pairs.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
+)
+_FORMULA = re.compile(r"\t|\s*[=+\-@＝＋－＠]")
+_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$#]")
+_LATEX = str.maketrans(
+    {
+        **{char: rf"\{char}" for char in "&%$#_{}"},
+        # After the \\ that ends a row, LaTeX would take a bare [ or * as its argument.
+        **{char: f"{{{char}}}" for char in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+    }
+)
+_LIGATURE = re.compile(r"([-',])(?=\1)")
+
+
+def printable(text: str, keep: str = "") -> str:
+    r"""One line that cannot steer a terminal: control codes are spelt out, as in ``\x1b``."""
+    return _UNPRINTABLE.sub(lambda m: m[0] if m[0] in keep else ascii(m[0])[1:-1], text)
+
+
+def csv_cell(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run as a formula."""
+    text = printable(text, keep="\n\t")
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def markdown(text: str) -> str:
+    """Text for a line or a table cell of Markdown."""
+    return _MARKDOWN.sub(r"\\\g<0>", printable(text))
+
+
+def latex(text: str) -> str:
+    """Text for a table cell of LaTeX."""
+    return _LIGATURE.sub(r"\1{}", printable(text).translate(_LATEX))

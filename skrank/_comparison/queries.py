@@ -1,0 +1,153 @@
+"""The queries of a comparison, lined up with their judgments and with finished runs."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Set, Sized
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from skrank._ids import check_unique
+from skrank._retrieval.queries import split_queries
+from skrank._run import Run
+
+
+@dataclass(frozen=True)
+class QuerySet:
+    """Queries, their ids and their judgments, in one order."""
+
+    queries: Any
+    """A list or a matrix; None if only finished runs are compared."""
+    ids: list[Any]
+    y: Any
+    named: bool
+    """Whether the ids are the user's, and not positions."""
+    ordered: bool
+    """Whether the user gave the queries an order, which a run without ids can follow."""
+
+    @classmethod
+    def read(cls, queries: Any, y: Any, runs: Iterable[Run]) -> "QuerySet":
+        """Without `queries`, they are those of a mapping `y`, or else those of the first run."""
+        ordered = queries is not None or not isinstance(y, Mapping)
+        if queries is not None:
+            queries, ids = split_queries(queries)
+            queries = _as_samples(queries, "queries")
+            size = _count(queries)
+        elif isinstance(y, Mapping):
+            ids, size = list(y), len(y)
+        else:
+            first = next(iter(runs))
+            ids, size = None if first._positional else list(first.query_ids), len(first)
+
+        named, ids = ids is not None, list(range(size)) if ids is None else ids
+        y = _by_id(y, ids, named) if isinstance(y, Mapping) else _as_samples(y, "y")
+        if _count(y) != size:
+            raise ValueError(
+                f"y must hold one entry per query; it has {_count(y)} for {size} queries."
+            )
+        return cls(queries, ids, y, named, ordered)
+
+    def judged(self) -> NDArray[np.int64]:
+        """The positions of the queries that have any judgment."""
+        flags = list(map(_has_any, self.y)) if isinstance(self.y, list) else abs(self.y).sum(axis=1)
+        positions = np.flatnonzero(flags)
+        if not len(positions):
+            raise ValueError("No query is judged, so there is nothing to measure.")
+        return positions
+
+    def take(self, positions: NDArray) -> tuple[Any, Any]:
+        """The queries at `positions`, and their judgments."""
+        return _take(self.queries, positions), _take(self.y, positions)
+
+    def rankings(self, name: Any, run: Run, positions: NDArray) -> Run:
+        """The rankings of `run` for the queries at `positions`, empty for those that it lacks."""
+        own, theirs = list(map(str, self.ids)), list(map(str, run.query_ids))
+        if run._positional and self.ordered:
+            if len(run) != len(own):
+                raise ValueError(
+                    f"The run {name!r} has no query ids, so it needs one ranking per query; it "
+                    f"has {len(run)} for {len(own)} queries."
+                )
+            return run._take(positions)
+        if run._positional and set(own) - set(theirs):
+            raise ValueError(
+                f"The judgments are by query id, but the run {name!r} has no query ids. Search "
+                "with a mapping from id to text, or give y as a list in the run's order."
+            )
+        if not self.named and set(own) != set(theirs):
+            raise ValueError(
+                f"The run {name!r} has query ids, such as {list(run.query_ids[:3])}, but the "
+                "queries have none to match them with. Give the queries as a mapping from id to "
+                "text, such as dict(zip(data.query_ids, data.queries))."
+            )
+
+        place = {id_: place for place, id_ in enumerate(theirs)}
+        places = np.array([place.get(own[position], len(run)) for position in positions])
+        missing = [self.ids[position] for position in positions[places == len(run)]]
+        if len(missing) == len(positions):
+            raise ValueError(
+                f"The run {name!r} has none of the judged queries: it has ids such as "
+                f"{list(run.query_ids[:3])}, and they have ids such as {missing[:3]}."
+            )
+        if missing:
+            warnings.warn(
+                f"The run {name!r} lacks {len(missing)} of the {len(positions)} judged queries, "
+                f"such as {missing[:3]}. They count 0.",
+                stacklevel=3,
+            )
+        with_an_empty_one = np.append(run._offsets, run._offsets[-1])
+        return Run(with_an_empty_one, run._rows, run._scores, run._ids)._take(places)
+
+
+def _by_id(y: Mapping[Any, Any], ids: list[Any], named: bool) -> list[Any]:
+    check_unique(y, "query")
+    by_name, names = {str(id_): entry for id_, entry in y.items()}, set(map(str, ids))
+    unasked = [id_ for id_ in y if str(id_) not in names]
+    unjudged = [id_ for id_ in ids if str(id_) not in by_name]
+    if unasked and not named:
+        raise ValueError(
+            "The judgments are by query id, but the queries were given without ids. Give the "
+            "queries as a mapping from id to text, or y as a list in the queries' order."
+        )
+    # Either may be a part of the other. If each has ids that the other lacks, they do not fit.
+    if unasked and unjudged:
+        detail = f"the judgments are for ids such as {unasked[:3]}, which no query has"
+        if len(unjudged) == len(ids):
+            raise ValueError(f"No query is judged: {detail}. The queries have {unjudged[:3]}.")
+        warnings.warn(
+            f"{len(unjudged)} of the {len(ids)} queries, such as {unjudged[:3]}, are left out as "
+            f"not judged, while some of {detail}. Check that both use the same ids.",
+            stacklevel=4,
+        )
+    return [by_name.get(str(id_)) for id_ in ids]
+
+
+def _as_samples(values: Any, name: str) -> Any:
+    if getattr(values, "ndim", 1) == 2:
+        return sparse.csr_array(values) if sparse.issparse(values) else _numbers(values, name)
+    if isinstance(values, str | Set) or not isinstance(values, Iterable):
+        raise TypeError(f"{name} must hold one entry per query; got {type(values).__name__}.")
+    return list(values)
+
+
+def _numbers(table: Any, name: str) -> NDArray:
+    matrix = np.asarray(table)
+    if matrix.dtype.kind not in "biuf":
+        raise TypeError(f"{name} is a table of text. Give one column, or a mapping by query id.")
+    return matrix
+
+
+def _count(samples: Any) -> int:
+    return len(samples) if isinstance(samples, list) else samples.shape[0]
+
+
+def _has_any(entry: Any) -> bool:
+    return len(entry) > 0 if isinstance(entry, Sized) else entry is not None
+
+
+def _take(samples: Any, positions: NDArray) -> Any:
+    if isinstance(samples, list):
+        return [samples[position] for position in positions]
+    return None if samples is None else samples[positions]

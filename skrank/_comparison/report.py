@@ -1,0 +1,114 @@
+"""A comparison in each output format."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from skrank._comparison import escape, tables
+from skrank._comparison.significance import CORRECTIONS, TESTS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from skrank._comparison.result import Comparison
+
+_LAYOUTS = {
+    "text": tables.as_text,
+    "markdown": tables.as_markdown,
+    "latex": tables.as_latex,
+    "html": tables.as_html,
+}
+FORMATS = ("text", "csv", "json", "markdown", "latex", "html")
+LEVEL = 0.05
+
+
+def report(result: "Comparison", format: str, per_query: bool) -> str:
+    """The table, or the values per query, ending in a newline."""
+    frame = result.per_query if per_query else result.table
+    if format == "json":
+        return _as_json(result, per_query)
+    header = [frame.index.name, *(" ".join(map(str, c)) if per_query else c for c in frame.columns)]
+    if format == "csv":
+        return _as_csv(header, frame.itertuples(name=None))
+    if per_query:
+        body = [[str(id_), *map(_figure, row)] for id_, *row in frame.itertuples(name=None)]
+        return _LAYOUTS[format]([header, *body])
+    return _LAYOUTS[format](_summary(result), _notes(result))
+
+
+def p_text(p: float) -> str:
+    """A p-value to three places, which is never rounded to 0."""
+    return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _figure(value: float) -> str:
+    return f"{value:.4f}"
+
+
+def _summary(result: "Comparison") -> list[list[str]]:
+    first, several = result._measures[0], len(result.table) > 1
+    rows = [["system", *(f"{measure} " for measure in result._measures)]]
+    rows[0] += [f"{first} diff", "won", "lost", "p"] if several else []
+    for name, row in result.table.iterrows():
+        cells = [
+            _figure(row[m]) + ("*" if row[f"{m} p"] < LEVEL else " ") for m in result._measures
+        ]
+        if name != result.baseline:
+            diff, won, lost, p = (row[f"{first} {part}"] for part in ("diff", "won", "lost", "p"))
+            cells += [f"{diff:+.4f}", f"{won:.0f}", f"{lost:.0f}", p_text(p)]
+        elif several:
+            cells += ["baseline", "", "", ""]
+        rows.append([str(name), *cells])
+    return rows
+
+
+def _notes(result: "Comparison") -> list[str]:
+    size = len(result.per_query)
+    notes = [f"{size:,} judged {'query' if size == 1 else 'queries'}."]
+    if len(result.table) > 1:
+        method = " with ".join(filter(None, [TESTS[result._test], CORRECTIONS[result._correction]]))
+        notes[0] += f" A star marks p < {LEVEL} against {result.baseline}, by a two-sided {method}."
+    if result.best_params:
+        n_folds = len(next(iter(result.best_params.values())))
+        names = ", ".join(map(str, result.best_params))
+        notes.append(f"Tuned in {n_folds} folds and scored on the held-out queries: {names}.")
+    return notes
+
+
+def _as_csv(header: list[str], rows: Iterable[tuple[Any, ...]]) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(escape.csv_cell, header))
+    for name, *values in rows:
+        writer.writerow([escape.csv_cell(str(name)), *map(_number, values)])
+    return out.getvalue()
+
+
+def _as_json(result: "Comparison", per_query: bool) -> str:
+    document = {
+        "queries": len(result.per_query),
+        "measures": result._measures,
+        "baseline": str(result.baseline),
+        "test": result._test,
+        "correction": result._correction,
+        "tuned": list(map(str, result.best_params)),
+    }
+    if per_query:
+        document["per_query"] = {m: _nested(result.per_query[m].T) for m in result._measures}
+    else:
+        document["systems"] = _nested(result.table)
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def _nested(frame: "pd.DataFrame") -> dict[str, dict[str, Any]]:
+    return {
+        str(name): dict(zip(map(str, frame.columns), map(_number, values), strict=True))
+        for name, *values in frame.itertuples(name=None)
+    }
+
+
+def _number(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,120 @@
+"""The kinds of system that can be compared, and how each is made ready to search."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import KFold, check_cv
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skrank._ids import check_unique
+from skrank._models.base import Ranker
+from skrank._run import Run
+from skrank._validation import check_integer
+
+Fold = tuple[NDArray[np.int64], NDArray[np.int64]]
+
+
+def read_systems(systems: Any) -> dict[Any, Any]:
+    """Check every system before any of them is run. Dicts of scores become runs."""
+    if not isinstance(systems, Mapping):
+        raise TypeError(
+            "systems must map names to retrievers, tuners or runs, as in {'BM25': retriever}; "
+            f"got {type(systems).__name__}."
+        )
+    if not systems:
+        raise ValueError("There is no system to compare.")
+    check_unique(systems, "system")
+    return {name: _read(name, system) for name, system in systems.items()}
+
+
+def is_tuner(system: Any) -> bool:
+    """Whether fitting `system` chooses its parameters on the queries."""
+    last = _last_step(system)
+    names = last.get_params(deep=False).keys() if isinstance(last, BaseEstimator) else set()
+    return "estimator" in names and bool(names & {"param_grid", "param_distributions"})
+
+
+def fitted(system: Any) -> Any:
+    """`system` itself if it can search, or else a fitted clone."""
+    return system if _is_fitted(system) else clone(system).fit()
+
+
+def tuned(system: Any, queries: Any, y: Any, seed: Any) -> tuple[Any, dict[str, Any]]:
+    """A clone of a tuner, fitted on these queries alone, and the parameters that it chose."""
+    system = clone(system)
+    tuner = _last_step(system)
+    params = tuner.get_params(deep=False)
+    # A stored study holds trials on other queries, which may be the held-out ones.
+    changes: dict[str, Any] = dict.fromkeys(params.keys() & {"storage", "study_name"})
+    if params.get("refit") is False:
+        changes["refit"] = True
+    if "random_state" in params and params["random_state"] is None:
+        changes["random_state"] = seed
+    tuner.set_params(**changes)
+    return system.fit(queries, y), tuner.best_params_
+
+
+def make_folds(cv: Any, size: int, judged: NDArray[np.int64], seed: Any) -> list[Fold]:
+    """The positions to tune on and to score, so that each judged query is scored once."""
+    if cv is None or isinstance(cv, Integral | float | str):
+        check_integer("cv", cv, 2)
+        if int(cv) > len(judged):  # type: ignore[arg-type]
+            raise ValueError(f"cv={cv} needs as many judged queries; there are {len(judged)}.")
+        splits = KFold(cv, shuffle=True, random_state=seed).split(judged)
+        return [(judged[train], judged[test]) for train, test in splits]
+
+    positions = np.arange(size)
+    folds = [
+        (np.intersect1d(positions[train], judged), np.intersect1d(positions[test], judged))
+        for train, test in check_cv(cv).split(positions)
+    ]
+    scored = sorted(position for _, test in folds for position in test)
+    if scored != judged.tolist() or any(np.isin(test, train).any() for train, test in folds):
+        raise ValueError(
+            "cv must hold out each judged query exactly once, and not tune on it in that fold."
+        )
+    return [(train, test) for train, test in folds if len(test)]
+
+
+def _read(name: Any, system: Any) -> Any:
+    if isinstance(system, Run):
+        return system
+    if isinstance(system, Mapping):
+        return Run.from_dict(system)
+    last = _last_step(system)
+    if is_tuner(system):
+        lacks_corpus = isinstance(_last_step(last.estimator), Ranker)
+    elif hasattr(last, "search") and not isinstance(last, type):
+        lacks_corpus = isinstance(last, Ranker) and not _is_fitted(last)
+    else:
+        raise TypeError(
+            f"The system {name!r} must be a retriever, a fitted pipeline, a tuner or a run; "
+            f"got {system!r:.60}."
+        )
+    if lacks_corpus:
+        raise TypeError(
+            f"The system {name!r} has no documents to search. Use Retriever(ranker, corpus)."
+        )
+    if last is not system and not is_tuner(system) and not _is_fitted(last):
+        raise NotFittedError(f"The pipeline {name!r} must be fitted before it is compared.")
+    return system
+
+
+def _last_step(system: Any) -> Any:
+    return _last_step(system[-1]) if isinstance(system, Pipeline) else system
+
+
+def _is_fitted(system: Any) -> bool:
+    if not isinstance(system, BaseEstimator) or not hasattr(system, "fit"):
+        return True
+    try:
+        check_is_fitted(system)
+    except NotFittedError:
+        return False
+    return True

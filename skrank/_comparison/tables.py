@@ -1,0 +1,63 @@
+"""A table of strings, laid out for reading. The first column names the rows."""
+
+import html
+import textwrap
+from collections.abc import Callable, Sequence
+
+from skrank._comparison import escape
+
+Rows = Sequence[Sequence[str]]
+"""The header, and then the body."""
+
+
+def as_text(rows: Rows, notes: Sequence[str] = ()) -> str:
+    lines = ["  ".join(row).rstrip() for row in _padded(rows, escape.printable)]
+    wrapped = [textwrap.fill(escape.printable(note), 80, break_on_hyphens=False) for note in notes]
+    return _joined(lines, wrapped)
+
+
+def as_markdown(rows: Rows, notes: Sequence[str] = ()) -> str:
+    header, *body = _padded([rows[0], ["---"] * len(rows[0]), *rows[1:]], escape.markdown)
+    first, *others = ("-" * (len(cell) - 1) for cell in body[0])
+    rule = [f":{first}", *(f"{dashes}:" for dashes in others)]
+    lines = [f"| {' | '.join(row)} |" for row in (header, rule, *body[1:])]
+    return _joined(lines, list(map(escape.markdown, notes)))
+
+
+def as_latex(rows: Rows, notes: Sequence[str] = ()) -> str:
+    header, *body = (" & ".join(row) + r" \\" for row in _padded(rows, escape.latex))
+    comments = [f"% {escape.printable(note)}" for note in (r"Needs \usepackage{booktabs}.", *notes)]
+    begin = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
+    table = [begin, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
+    return _joined([*comments, *table], [])
+
+
+def as_html(rows: Rows, notes: Sequence[str] = ()) -> str:
+    def safe(text: str) -> str:
+        return html.escape(escape.printable(text))
+
+    def line(row: Sequence[str], tag: str) -> str:
+        cells = "".join(f"<{tag}>{safe(cell)}</{tag}>" for cell in row[1:])
+        return f'<tr><th style="text-align: left">{safe(row[0])}</th>{cells}</tr>'
+
+    # Notebooks would typeset whatever stands between two dollar signs.
+    lines = ['<div class="tex2jax_ignore mathjax_ignore">', "<table>"]
+    lines += ["<thead>", line(rows[0], "th"), "</thead>"]
+    lines += ["<tbody>", *(line(row, "td") for row in rows[1:]), "</tbody>", "</table>"]
+    return _joined([*lines, f"<p>{' '.join(map(safe, notes))}</p>", "</div>"], [])
+
+
+def _padded(rows: Rows, escaped: Callable[[str], str]) -> list[list[str]]:
+    from rich.cells import cell_len
+
+    cells = [list(map(escaped, row)) for row in rows]
+    for column in range(len(cells[0])):
+        width = max(cell_len(row[column]) for row in cells)
+        for row in cells:
+            gap = " " * (width - cell_len(row[column]))
+            row[column] = gap + row[column] if column else row[column] + gap
+    return cells
+
+
+def _joined(lines: list[str], notes: list[str]) -> str:
+    return "\n".join([*lines, *([""] if notes else []), *notes]) + "\n"
