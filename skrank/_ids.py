@@ -56,7 +56,8 @@ class DocumentIds:
             ids = list(ids)
             rows = self.find(ids)
         if len(rows) and rows.min() < 0:
-            missing = np.asarray(ids[int(np.argmax(rows < 0))], dtype=object).tolist()
+            missing = ids[int(np.argmax(rows < 0))]
+            missing = missing.item() if isinstance(missing, np.generic) else missing
             if self.values is None:
                 raise ValueError(
                     f"Document {missing!r} is out of range: these documents have no ids, and "

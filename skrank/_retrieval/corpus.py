@@ -157,7 +157,7 @@ class Corpus:
         if hasattr(vectorizer, "fit_transform"):
             counts = vectorizer.fit_transform(self._texts)
         else:
-            counts = vectorizer.fit(self._texts).transform(self._texts)
+            counts = vectorizer.fit(self._texts, None).transform(self._texts)
         name = f"the output of {type(vectorizer).__name__}"
         counts = check_array(counts, accept_sparse="csr", ensure_non_negative=True, input_name=name)
         if counts.shape[0] != len(self):

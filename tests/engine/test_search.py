@@ -1,0 +1,83 @@
+"""The pruned, blocked search against a full sort, on a collection of several blocks."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+from skrank import BM25, D2Q2, RM3, BoxBall, Corpus, DirichletLM, Retriever, RSJFeedback, TfIdf
+from tests.support import zipf_counts
+
+N = 70_000
+X = zipf_counts(N, 3000, 10, seed=0)
+Q = zipf_counts(30, 3000, 6, seed=1)
+MATCHES = (Q @ X.T).toarray() > 0
+PRIOR = np.random.default_rng(2).pareto(1, N) * (np.arange(N) % 5 > 0)
+
+RANKERS = [
+    BM25(),
+    BM25(idf="rsj", k1=0),
+    TfIdf(tf="binary"),
+    DirichletLM(mu=10),
+    D2Q2(),
+    D2Q2(terms="all", mu_d=10),
+    D2Q2(mixture="extreme"),
+    BoxBall(),
+    BoxBall(doc_weight=1),
+]
+
+
+def assert_best(run, scores, allowed, k, ties=None):
+    for query, ranking in enumerate(run):
+        rows = np.flatnonzero(allowed[query] & np.isfinite(scores[query]))
+        best = rows[np.lexsort((rows if ties is None else ties[rows], -scores[query, rows]))][:k]
+        assert ranking == list(zip(best.tolist(), scores[query, best].tolist(), strict=True))
+
+
+@pytest.mark.parametrize("ranker", RANKERS, ids=repr)
+def test_top_k_is_exact(ranker):
+    inputs = {"doc_prior": PRIOR} if isinstance(ranker, BoxBall) else {}
+    ranker = clone(ranker).fit(X, **inputs)
+    scores = ranker.decision_function(Q)
+    for k, n_jobs in ((1, 1), (10, 2), (1000, 1)):
+        assert_best(ranker.search(Q, k, n_jobs=n_jobs), scores, MATCHES, k)
+    for share in (0.001, 0.6):
+        mask = np.random.default_rng(3).random((30, N)) < share
+        assert_best(ranker.search(Q, 10, candidates=mask), scores, MATCHES & mask, 10)
+
+
+@pytest.mark.parametrize("ranker", [RM3(DirichletLM(mu=10)), RSJFeedback(BM25())], ids=repr)
+def test_top_k_of_expanded_queries_is_exact(ranker):
+    ranker = clone(ranker).fit(X)
+    matches = (abs(ranker.expand(Q)) @ X.T).toarray() > 0
+    assert_best(ranker.search(Q, 10), ranker.decision_function(Q), matches, 10)
+
+
+@pytest.mark.parametrize("k", [1, 10, 1000])
+def test_ties_between_ids_survive_pruning(k):
+    retriever = Retriever(TfIdf(tf="binary"), Corpus(X, ids=range(N))).fit()
+    ties = -np.argsort(np.argsort(np.arange(N).astype(str)))
+    assert_best(retriever.search(Q, k), retriever.decision_function(Q), MATCHES, k, ties)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_scores_that_rise_or_fall_with_the_row(direction):
+    counts = np.arange(1, 40_001)[::direction, None]
+    ranker = TfIdf(tf="total", idf="smooth").fit(counts)
+    assert_best(ranker.search([[1]], 100), ranker.decision_function([[1]]), counts.T > 0, 100)
+
+
+def test_k_beyond_the_collection_returns_every_match():
+    ranker = BM25().fit(X)
+    assert [len(ranking) for ranking in ranker.search(Q[:3], 10**12)] == [*MATCHES[:3].sum(axis=1)]
+
+
+def test_memory_does_not_grow_as_queries_times_documents():
+    ranker, queries = BM25().fit(X), zipf_counts(2000, 3000, 3, seed=4)
+    ranker.search(queries, 10)
+    tracemalloc.start()
+    ranker.search(queries, 10)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2000 * N / 20

@@ -1,0 +1,144 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
+from sklearn.frozen import FrozenEstimator
+
+from skrank import BM25, BoxBall, Corpus, DirichletLM, Retriever, TextVectorizer
+from tests.support import docs_of
+
+DOCUMENTS = {7: "red fox", "007": "blue owl", "c": "red hen hen", "empty": ""}
+
+
+@pytest.fixture
+def retriever():
+    return Retriever(BM25(), DOCUMENTS).fit()
+
+
+def test_answers_with_the_ids_as_given(retriever):
+    assert docs_of(retriever.search("red foxes", k=10)) == [7, "c"]
+    assert retriever.predict(["owl", "zzz", "fox"]).tolist() == ["007", None, 7]
+    assert retriever.predict(["red"], k=3).tolist() == [[7, "c", None]]
+    assert retriever.score(["fox", "fox"], [{"7": 1}, {"007": 1}]) == 0.5
+    assert np.flatnonzero(retriever.decision_function(["hen"])).tolist() == [2]
+
+
+def test_queries_without_a_term_give_empty_rankings(retriever):
+    assert [docs_of(r) for r in retriever.search(["zzz", "", "the of", "fox"])] == [[], [], [], [7]]
+    assert len(retriever.search([])) == 0
+
+
+def test_a_corpus_without_a_term_finds_nothing():
+    assert Retriever(DirichletLM(), ["the of", ""]).fit().search("the fox") == []
+
+
+def test_queries_keep_their_ids(retriever):
+    queries = {"q2": "owl", 1: "hen"}
+    assert retriever.search(queries).query_ids == ("q2", 1)
+    assert retriever.score(queries, {"1": ["c"], "q2": ["007"], "q9": ["c"]}) == 1
+
+
+@pytest.mark.parametrize(
+    ("documents", "order"),
+    [(["fox"] * 3, [0, 1, 2]), (dict.fromkeys([9, 10, 11], "fox"), [9, 11, 10])],
+)
+def test_ties_follow_trec_eval_where_there_are_ids(documents, order):
+    retriever = Retriever(BM25(), documents).fit()
+    assert [docs_of(retriever.search("fox", k)) for k in (1, 2, 3)] == [order[:1], order[:2], order]
+
+
+def test_candidates_by_id(retriever):
+    queries = {"q1": "red", "q2": "red owl"}
+    first_stage = retriever.search({"q2": "owl", "q1": "hen"})
+    for candidates in ([["c"], ["007"]], {"q2": {"007"}, "q1": ["c"]}, first_stage):
+        run = retriever.search(queries, candidates=candidates)
+        assert [docs_of(ranking) for ranking in run] == [["c"], ["007"]]
+    assert docs_of(retriever.search("red", candidates=["7"])) == [7]
+    assert docs_of(retriever.search("red", candidates=retriever.search("hen"))) == ["c"]
+    with pytest.raises(ValueError, match="no document with the id 'x'"):
+        retriever.search("red", candidates=["x"])
+    with pytest.raises(ValueError, match="none of the queries has"):
+        retriever.search(["red"], candidates={"q1": ["c"]})
+
+
+@pytest.mark.parametrize("vectorizer", [None, CountVectorizer(), TextVectorizer(max_features=9)])
+def test_explain_names_the_words(vectorizer):
+    retriever = Retriever(BM25(), DOCUMENTS, vectorizer=vectorizer).fit()
+    table = retriever.explain("red hen", "c")
+    assert table[["term", "tf"]].to_numpy().tolist() == [["hen", 2], ["red", 1]]
+    assert table["contribution"].sum() == pytest.approx(retriever.search("red hen")[0].score)
+
+
+def test_other_vectorizers():
+    hashing = HashingVectorizer(n_features=64, alternate_sign=False, norm=None)
+    assert Retriever(BM25(), DOCUMENTS, vectorizer=hashing).fit().predict(["owl"]) == ["007"]
+    corpus = Corpus(DOCUMENTS)
+    for word, found in (("owl", "007"), ("fox", 7)):
+        frozen = FrozenEstimator(CountVectorizer().fit([word]))
+        assert Retriever(BM25(), corpus, vectorizer=frozen).fit().predict(["fox owl"]) == [found]
+    with pytest.raises(ValueError, match="Negative values.*HashingVectorizer"):
+        Retriever(BM25(), DOCUMENTS, vectorizer=HashingVectorizer()).fit()
+
+
+def test_a_corpus_of_counts_takes_queries_as_counts():
+    corpus = Corpus([[1, 0], [0, 2]], ids=["a", "b"])
+    assert Retriever(BM25(), corpus).fit().predict([[0, 1]]).tolist() == ["b"]
+    with pytest.raises(ValueError, match="not text"):
+        Retriever(BM25(), corpus).fit().search("fox")
+    with pytest.raises(ValueError, match="no texts"):
+        Retriever(BM25(), corpus, vectorizer=CountVectorizer()).fit()
+
+
+def test_offers_what_its_ranker_has(retriever):
+    assert not any(hasattr(retriever, name) for name in ("expand", "posterior", "log_likelihood"))
+    assert Retriever(DirichletLM(), DOCUMENTS).fit().log_likelihood(["owl"]).argmax() == 1
+    assert set(retriever.search_space()) == {"ranker__k1", "ranker__b"}
+
+
+def test_prior_by_id():
+    prior = {"7": 1, "007": 1, "c": 6, "empty": 0}
+    for given in (prior, pd.Series(prior), list(prior.values())):
+        retriever = Retriever(BoxBall(), DOCUMENTS).fit(doc_prior=given)
+        np.testing.assert_allclose(retriever.posterior([""]), [[1 / 8, 1 / 8, 6 / 8, 0]])
+    with pytest.raises(ValueError, match="lacks '007'"):
+        retriever.fit(doc_prior={7: 1})
+    with pytest.raises(TypeError, match="BM25 has no use for doc_prior"):
+        Retriever(BM25(), DOCUMENTS).fit(doc_prior=prior)
+
+
+def test_estimator_contract(retriever):
+    ranker = retriever.ranker
+    assert retriever.corpus is DOCUMENTS
+    assert not hasattr(ranker, "n_documents_")
+    assert pickle.loads(pickle.dumps(retriever)).search("red") == retriever.search("red")
+    twin = clone(retriever).set_params(ranker__k1=3, vectorizer__stemmer=None)
+    assert (ranker.k1, retriever.vectorizer) == (1.2, None)
+    with pytest.raises(NotFittedError):
+        twin.search("foxes")
+    assert twin.fit().search("foxes") == []
+
+
+def test_documents_edited_in_place_are_seen_by_the_next_fit():
+    documents = ["fox", "owl"]
+    retriever = Retriever(BM25(), documents).fit()
+    documents[0] = "hen"
+    assert retriever.predict(["fox"]).tolist() == [0]
+    assert retriever.fit().predict(["fox", "hen"]).tolist() == [None, 0]
+
+
+def test_a_generator_of_documents_is_read_once():
+    retriever = Retriever(BM25(), (text for text in ["fox", "owl"]))
+    assert clone(retriever).fit().predict(["owl"]) == retriever.fit().predict(["owl"]) == [1]
+
+
+def test_mistakes(retriever):
+    with pytest.raises(TypeError, match="must be a skrank ranker"):
+        Retriever(BM25, DOCUMENTS).fit()
+    with pytest.raises(TypeError, match="Put it in a list"):
+        retriever.score("fox", [{7}])
+    with pytest.raises(ValueError, match="decision_function"):
+        retriever.score(["fox"])

@@ -1,0 +1,73 @@
+"""Collections and rankers that several test modules use."""
+
+import numpy as np
+from scipy import sparse
+
+from skrank import (
+    BM25,
+    BM25L,
+    D2,
+    D2Q2,
+    DPH,
+    PL2,
+    Q2,
+    RM3,
+    BM25Plus,
+    Bo1,
+    BoxBall,
+    DirichletLM,
+    InL2,
+    JelinekMercerLM,
+    LatentSemantic,
+    LMLight,
+    RSJFeedback,
+    ScoreFusion,
+    TfIdf,
+    TfIdfLight,
+    VectorSpace,
+)
+
+TERM_RANKERS = [
+    *(BM25(), BM25L(), BM25Plus(), BoxBall(), D2(), D2Q2(), DirichletLM(), DPH(), InL2()),
+    *(JelinekMercerLM(), LMLight(), PL2(), Q2(), TfIdf(), TfIdfLight(), VectorSpace()),
+]
+"""Every term-weighting model with its defaults."""
+
+VARIANTS = [
+    BM25(idf="rsj"),
+    BM25(k1=0),
+    BoxBall(doc_weight=1),
+    D2(mixture="extreme"),
+    D2Q2(terms="all", mu_d=5, mu_q=3),
+    D2Q2(mixture="extreme", query_model="burstiness", query_tf="saturated"),
+    DirichletLM(mu=3),
+    DirichletLM(mu=3, terms="matched"),
+    Q2(terms="all", tf="log"),
+    TfIdf(tf="max", idf="croft_harper", query_tf="binary"),
+]
+"""Settings that take other paths: negative weights, many ties, biases, required terms."""
+
+META_RANKERS = [
+    LatentSemantic(n_components=8),
+    RM3(BM25()),
+    RM3(DirichletLM(mu=5), fb_terms=3),
+    RM3(BM25(idf="rsj")),
+    Bo1(D2Q2(terms="all")),
+    Bo1(BoxBall()),
+    RSJFeedback(BM25(), fb_terms=2),
+    ScoreFusion([("lm", DirichletLM()), ("tfidf", TfIdf())]),
+]
+
+
+def zipf_counts(n_rows, n_terms, mean_length, seed):
+    """Counts with a few very common terms, many rare ones, and some empty rows."""
+    rng = np.random.default_rng(seed)
+    lengths = rng.geometric(1 / (mean_length + 1), n_rows) - 1
+    shares = 1 / np.arange(1, n_terms + 1)
+    terms = rng.choice(n_terms, lengths.sum(), p=shares / shares.sum())
+    cells = (np.repeat(np.arange(n_rows), lengths), terms)
+    return sparse.csr_array((np.ones(len(terms), dtype=int), cells), shape=(n_rows, n_terms))
+
+
+def docs_of(ranking):
+    return [hit.doc for hit in ranking]
