@@ -1,21 +1,16 @@
 """Line judgments up with queries and documents, and report whatever does not fit."""
 
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any
 
-from skrank.io._problems import quote, some
+from skrank.io._problems import quote, report, some
 from skrank.io._trec import without_zeros
 
 if TYPE_CHECKING:
     from skrank._retrieval import Corpus
 
 Grades = dict[Any, Any]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
 
 
 def by_string(ids: Iterable[Any], what: str) -> dict[str, Any]:
@@ -40,7 +35,7 @@ def match_queries(query_ids: Collection[Any], judged_ids: Collection[Any]) -> di
     distinct = len(numbers) == len(judged) and len(plain) == len(queries)
     unpadded = {key: numbers[name] for name, key in plain.items() if name in numbers and distinct}
     if len(unpadded) < len(judged) == len(queries) and numbers.keys() == set(positions):
-        _warn(
+        report(
             f"the judgments number the queries 1 to {len(queries)}, but the queries' own ids are "
             f"{some(queries)}; they were matched by position, and take the judgments' numbers"
         )
@@ -48,7 +43,7 @@ def match_queries(query_ids: Collection[Any], judged_ids: Collection[Any]) -> di
     if len(unpadded) > len(pairs):
         pairs = unpadded
         own, theirs = next((a, b) for a, b in pairs.items() if str(a) != str(b))
-        _warn(f"query ids were matched without leading zeros, as {quote(own)} to {quote(theirs)}")
+        report(f"query ids were matched without leading zeros, as {quote(own)} to {quote(theirs)}")
     if not pairs:
         raise ValueError(
             f"no judged query is among the queries: the judgments have {some(judged)} "
@@ -56,7 +51,7 @@ def match_queries(query_ids: Collection[Any], judged_ids: Collection[Any]) -> di
         )
     matched = set(pairs.values())
     if lost := [key for key in judged_ids if key not in matched]:
-        _warn(
+        report(
             f"{len(lost)} of {len(judged)} judged queries are not among the queries, "
             f"and were left out: {some(lost)}"
         )
@@ -77,13 +72,13 @@ def match_documents(relevance: list[Grades], corpus: "Corpus") -> list[Grades]:
                 f"and the corpus has {some(corpus.ids)}"
             )
         stem = next(str(doc) for doc in judged if doc not in absent)
-        _warn(f"judged documents were matched to file names, as {stem!r} to {files[stem]!r}")
+        report(f"judged documents were matched to file names, as {stem!r} to {files[stem]!r}")
         relevance = [{files.get(str(d), d): g for d, g in grades.items()} for grades in relevance]
     relevant = dict.fromkeys(d for grades in relevance for d, grade in grades.items() if grade > 0)
     if not relevant:
-        _warn("no judgment has a grade above 0, so every measure will be 0")
+        report("no judgment has a grade above 0, so every measure will be 0")
     if lost := [doc for doc in relevant if doc in absent]:
-        _warn(
+        report(
             f"{len(lost)} of {len(relevant)} relevant documents are not in the corpus, "
             f"and count as never retrieved: {some(lost)}"
         )

@@ -4,7 +4,7 @@ import difflib
 import io
 import re
 import sys
-import warnings
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stderr
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 
 from skrank.datasets._dataset import Dataset
 from skrank.io._fields import DOCUMENTS, QUERIES, Fields, Kind, Selection, position
-from skrank.io._problems import quote, some
+from skrank.io._problems import quote, report, some
 
 
 def load_ir_dataset(source: Any, query_field: Fields, text_field: Fields) -> Dataset:
@@ -73,15 +73,14 @@ def _fetching(name: str) -> Iterator[None]:
     except (OSError, RuntimeError) as problem:
         from ir_datasets.util import home_path
 
-        reason = " ".join(str(problem.args[0] if isinstance(problem, RuntimeError) and problem.args
-                              else problem).split())[:160]  # fmt: skip
+        reason = textwrap.shorten(str(problem), 160, placeholder="...")
         raise OSError(
             f"could not fetch {name} ({type(problem).__name__}: {reason}); check the connection "
             f"and try again, or copy the collection into {home_path()} from another machine"
         ) from problem
     # The terms of use that come with a download are not ours to hide.
     for terms in re.findall(r"\[INFO\] (Please confirm .*)", log.getvalue()):
-        warnings.warn(f"{name}: {terms}", stacklevel=2)
+        report(f"{name}: {terms}")
 
 
 def _texts(records: Iterable[Any], kind: Kind, fields: Fields, name: str) -> dict[str, str]:

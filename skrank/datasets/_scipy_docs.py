@@ -12,13 +12,14 @@ from skrank.datasets._dataset import Dataset
 NAME = "scipy-docs"
 
 _MODULES = (
-    *("cluster.hierarchy", "cluster.vq", "constants", "differentiate", "fft", "integrate"),
-    *("interpolate", "io", "linalg", "ndimage", "optimize", "signal", "signal.windows", "sparse"),
+    *("cluster.hierarchy", "cluster.vq", "constants", "differentiate", "fft", "fftpack"),
+    *("integrate", "interpolate", "io", "io.wavfile", "linalg", "linalg.interpolative"),
+    *("ndimage", "optimize", "optimize.elementwise", "signal", "signal.windows", "sparse"),
     *("sparse.csgraph", "sparse.linalg", "spatial", "spatial.distance", "spatial.transform"),
-    *("special", "stats", "stats.contingency", "stats.qmc"),
+    *("special", "stats", "stats.contingency", "stats.mstats", "stats.qmc", "stats.sampling"),
 )
 _SEE_ALSO = re.compile(r"^See Also *\n-+ *\n(.*?)(?=^\S[^\n]*\n-{3,} *$|\Z)", re.M | re.S | re.I)
-_SIGNATURE = re.compile(r"[\w., ]*(?:= *)?[\w.]+\(.*\)", re.S)
+_SIGNATURE = re.compile(r"(?:[\w, ]+= *)?[\w.]+\(.*\)", re.S)
 
 
 def load_scipy_docs() -> Dataset:

@@ -91,7 +91,8 @@ class Selection:
         else:
             id_at = position(self.id_field, names, path, line)
         texts = texts or [i for i in self.usual_texts(names) if i != id_at]
-        rest = [i for i, name in enumerate(names) if name and i != id_at and i not in texts]
+        unused = sorted(set(range(len(names))) - {id_at, *texts})
+        rest = [i for i in unused if canonical(names[i]) not in ("", *_INDEX)]
         others = some((names[i] for i in rest), 12)
         if not texts and len(rest) == 1:
             return id_at, rest

@@ -55,7 +55,7 @@ def folder_documents(
     else:
         skipped += sorted(set(files) - set(content))
         files = content
-        _refuse_judged_collection(folder, files)
+        _check_for_queries(folder, files)
     seen: set[str] = set()
     for file in files:
         name = file.relative_to(folder).as_posix()
@@ -85,12 +85,17 @@ def _holds_records(file: Path) -> bool:
         return False  # reading the file will say what is wrong with it
 
 
-def _refuse_judged_collection(folder: Path, files: list[Path]) -> None:
+def _check_for_queries(folder: Path, files: list[Path]) -> None:
+    """A judged collection's folder is easily given in place of its documents."""
     names = [file.relative_to(folder).as_posix() for file in files]
-    others = [name for name in names if QRELS_NAME.search(name) or QUERIES_NAME.search(name)]
-    if 0 < len(others) < len(names):
-        cause = f"{some(others)} would be read as documents, but look like queries or judgments"
-        raise error(folder, None, f"{cause}; name the file or folder of the documents alone")
+    qrels = [name for name in names if QRELS_NAME.search(name)]
+    queries = [name for name in names if QUERIES_NAME.search(name) and name not in qrels]
+    if 0 < len(qrels) + len(queries) < len(names):
+        cause = f"{some(queries + qrels)} may be queries or judgments, not documents"
+        fix = "name the file or folder of the documents alone"
+        if qrels and queries:
+            raise error(folder, None, f"{cause}; {fix}")
+        warn(folder, None, f"{cause}; if so, {fix}")
 
 
 def _whole_text(file: Path, encoding: str | None) -> str:

@@ -14,34 +14,51 @@ from skrank.io._table import Record
 Located = tuple[int, Any]
 
 
+_WRAPPERS = {
+    "document": ("documents", "docs", "corpus", "passages", "texts", "data"),
+    "query": ("queries", "topics", "questions", "texts", "data"),
+}
+
+
 def json_records(source: Source, selection: Selection) -> Iterator[Record]:
     values = json_values(source)
     first = list(islice(values, 2))
     if len(first) == 1 and source.head.lstrip().startswith("{"):
         line, whole = first[0]
-        return _unwrap(line, whole, selection, source.path)
+        records = ((line, record) for record in _unwrap(whole, selection))
+        return object_records(records, selection, source.path)
     return object_records(chain(first, values), selection, source.path)
 
 
-def _unwrap(line: int, whole: dict[str, Any], selection: Selection, path: Path) -> Iterator[Record]:
-    """Read a file that is one object: a record, a wrapper, columns, or a mapping by id."""
-    known = set.union(*selection.header_names())
-    named = [value for key, value in whole.items() if canonical(key) in known]
-    lists = [v for v in whole.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
-    has_id = any(canonical(key) in selection.header_names()[0] for key in whole)
-    records: Iterable[Any]
-    if len(lists) == 1 and not (has_id and selection.usual_texts(list(whole))):
-        records = lists[0]
-    elif named and all(isinstance(value, dict | list) for value in whole.values()):
-        columns = {k: v if isinstance(v, dict) else dict(enumerate(v)) for k, v in whole.items()}
-        rows = dict.fromkeys(chain.from_iterable(columns.values()))
-        records = ({name: column.get(row) for name, column in columns.items()} for row in rows)
-    elif named and (has_id or len(named) * 2 >= len(whole) or selection.named):
-        records = [whole]
-    else:
-        records = ({"id": key} | (v if isinstance(v, dict) else {"text": v})
-                   for key, v in whole.items())  # fmt: skip
-    return object_records(((line, record) for record in records), selection, path)
+def _unwrap(whole: dict[str, Any], selection: Selection) -> Iterable[Any]:
+    """The records of a file that is one object: a record, a wrapper, columns, or texts by id."""
+    ids, texts = selection.header_names()
+    members = {canonical(key): value for key, value in whole.items()}
+    named = [members[key] for key in members.keys() & (ids | texts)]
+    has_id = not ids.isdisjoint(members)
+    if named and all(isinstance(value, dict | list) for value in whole.values()):
+        inner = [v.values() if isinstance(v, dict) else v for v in named]
+        if not any(isinstance(cell, dict) for column in inner for cell in column):
+            return _transposed(whole)
+    if has_id and not texts.isdisjoint(members):
+        return [whole]
+    wrapped = [members.get(key) for key in _WRAPPERS[selection.kind.noun]]
+    wrapped = [value for value in wrapped if isinstance(value, dict | list)] or [
+        value for value in whole.values() if isinstance(value, list) and dict in map(type, value)
+    ]
+    if len(wrapped) == 1:
+        return wrapped[0] if isinstance(wrapped[0], list) else _unwrap(wrapped[0], selection)
+    if named and (has_id or len(named) * 2 >= len(whole) or selection.named):
+        return [whole]
+    return ({"id": key} | (v if isinstance(v, dict) else {"text": v}) for key, v in whole.items())
+
+
+def _transposed(whole: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Records from columns, each a list or, as pandas writes it, a mapping by index."""
+    columns = {k: v if isinstance(v, dict) else dict(enumerate(v)) for k, v in whole.items()}
+    for row in dict.fromkeys(chain.from_iterable(columns.values())):
+        record = {name: column.get(row) for name, column in columns.items()}
+        yield record | {"Unnamed: 0": row} if isinstance(row, str) else record
 
 
 def object_records(

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from skrank.io import _limits
-from skrank.io._problems import error
+from skrank.io._problems import error, too_expansive
 
 _BATCH = 1024
 
@@ -27,32 +27,26 @@ def parquet_rows(
     except ImportError:
         raise ImportError(f"{path}: Parquet needs pyarrow: pip install 'skrank[parquet]'") from None
     number = 0
+    allowance = max(_limits.RECORD, path.stat().st_size * _limits.EXPANSION)
     try:
         with path.open("rb") as stream, ParquetFile(stream) as file:
             columns = choose(file.schema_arrow.names)
             for index in range(file.num_row_groups):
-                size = _batch_size(file.metadata.row_group(index), path, number + 1)
+                # The declared size stops a compressed bomb before anything is unpacked.
+                declared = file.metadata.row_group(index).total_byte_size
+                if declared > allowance:
+                    raise too_expansive(path)
+                # With a dictionary, each row of a batch may repeat one value of that size.
+                size = max(1, min(_BATCH, 4 * _limits.RECORD // max(declared, 1)))
                 for batch in file.iter_batches(size, [index], columns, use_threads=False):
+                    allowance -= batch.nbytes
+                    if allowance < 0:
+                        raise too_expansive(path)
                     for row in batch.to_pylist():
                         number += 1
                         yield number, row
     except (pyarrow.ArrowException, OSError, UnicodeError, OverflowError) as problem:
         if isinstance(problem, OSError) and problem.errno:
             raise
-        cause = " ".join(str(problem).split())
-        raise error(path, None, f"not a readable Parquet file ({_printable(cause)})") from None
-
-
-def _printable(cause: str) -> str:
-    return "".join(filter(str.isprintable, cause))[:200]
-
-
-def _batch_size(group: Any, path: Path, row: int) -> int:
-    """Refuse a bomb by the sizes that the file declares, before anything is unpacked."""
-    columns = [group.column(i) for i in range(group.num_columns)]
-    size = sum(column.total_uncompressed_size for column in columns)
-    packed = sum(column.total_compressed_size for column in columns)
-    if size > max(_limits.RECORD, packed * _limits.EXPANSION):
-        raise error(path, row, f"it expands more than the limit of {_limits.EXPANSION} times")
-    # With a dictionary, every row of a batch may repeat one value as large as the group.
-    return max(1, min(_BATCH, 16 * _limits.RECORD // max(size, 1)))
+        cause = "".join(filter(str.isprintable, str(problem).partition("\n")[0]))[:200]
+        raise error(path, None, f"not a readable Parquet file ({cause})") from None

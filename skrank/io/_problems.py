@@ -1,5 +1,6 @@
 """One-line errors and warnings that say where in which file."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 from itertools import islice
@@ -19,11 +20,24 @@ def error(path: Path, line: int | None, cause: str) -> ValueError:
 
 
 def warn(path: Path, line: int | None, cause: str) -> None:
-    warnings.warn(f"{locate(path, line)}: {cause}", stacklevel=2)
+    report(f"{locate(path, line)}: {cause}")
+
+
+def report(message: str) -> None:
+    """Warn in the name of the user's own line, however deep the reader that noticed."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("skrank.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def too_long(path: Path, line: int | None) -> ValueError:
     return error(path, line, f"a record is longer than the limit of {_limits.RECORD:,} characters")
+
+
+def too_expansive(path: Path) -> ValueError:
+    cause = f"it expands more than the limit of {_limits.EXPANSION} times"
+    return error(path, None, f"{cause}; if you trust it, store it uncompressed")
 
 
 def quote(value: object) -> str:

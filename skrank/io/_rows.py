@@ -113,7 +113,9 @@ def find_header(
             leads = filled(cells) > widest and not any(map(str.isdigit, cells[0]))
             if len(cells) == 1:
                 leads = index == 0
-            if hits > 1 or (hits and leads):
+            # Words in a list within a TSV's text are not names of columns.
+            inside_text = any("\t" in cell for cell in cells)
+            if (hits > 1 or (hits and leads)) and not inside_text:
                 found.append((-hits, len(cells) == 1, number, delimiters.index(delimiter)))
             widest = max(widest, filled(cells))
     if not found:
@@ -128,8 +130,8 @@ def read_table(source: Source, delimiter: str, header: int) -> tuple[list[str], 
     _, names = next(rows, (header, [""]))
     while len(names) > 1 and not names[-1]:
         names.pop()
-    above = [n for n, cells in head_rows(source, delimiter) if n < header and all(cells)
-             and len(cells) == len(names)]  # fmt: skip
+    head = head_rows(source, delimiter)
+    above = [number for number, cells in head if number < header and filled(cells) >= len(names)]
     if above:
         warn(source.path, above[0], f"rows above the header on line {header} were left out")
     return names, _checked(rows, names, delimiter, source.path)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from skrank.io import _limits
 from skrank.io._encoding import decode, marked_encoding
-from skrank.io._problems import error, too_long
+from skrank.io._problems import error, too_expansive, too_long
 
 StrPath = str | os.PathLike[str]
 
@@ -121,8 +121,7 @@ def _inflate(file: BufferedReader, path: Path) -> Iterator[bytes]:
                     yield from held
                     held, meter.count = [], 0
                 elif size > _limits.RECORD:
-                    cause = f"it expands more than the limit of {_limits.EXPANSION} times"
-                    raise error(path, None, f"{cause}; if you trust it, unpack it first")
+                    raise too_expansive(path)
     except (EOFError, zlib.error, gzip.BadGzipFile) as problem:
         raise error(path, None, f"the gzip data is damaged or cut short ({problem})") from None
     yield from held

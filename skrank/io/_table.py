@@ -142,7 +142,8 @@ def _prose(source: Source, selection: Selection) -> Iterator[Record]:
         cause = f"there is no field {quote(selection.named[0])}: the file is plain lines of text"
         raise error(source.path, None, cause)
     head = [_NUMBERED.match(line) for line in source.head_lines() if line.strip()]
-    if len(head) < 2 or not all(head):
+    shapes = {match and re.sub(r"\d+", "0", match[1]) for match in head}
+    if len(head) < 2 or len(shapes) > 1 or None in shapes:
         yield from line_records(source)
         return
     for number, _, text in line_records(source):

@@ -49,6 +49,8 @@ def trec_documents(source: Source, selection: Selection) -> Iterator[Record]:
             text = text_of(tokens, _BOOKKEEPING | {id_name})
         count += 1
         yield line, doc_id, text
+    if not (count or skipped):
+        raise error(source.path, None, "found no documents: the markup has no <DOC> element")
     lack = f"no <{id_names[0].upper()}>"
     if skipped and not count:
         raise error(source.path, skipped[0], f"the documents have {lack}; name the id field")
@@ -90,7 +92,7 @@ def trec_topics(source: Source, selection: Selection) -> Iterator[Record]:
 
 def _topic(attributes: dict[str, str], content: str, asked: set[str]) -> dict[str, str]:
     tokens = tokenize(content)
-    fields = dict(attributes)
+    parts: dict[str, list[str]] = {}
     names = {token.name for token in tokens if not token.name.startswith("/")}
     for tag, start, end in spans(tokens, names):
         text = " ".join(token.text for token in tokens[start:end])
@@ -98,7 +100,8 @@ def _topic(attributes: dict[str, str], content: str, asked: set[str]) -> dict[st
             text = text[label.end() :]
         # CLEF puts the language first: <EN-title>.
         name = canonical(re.sub(r"^[a-z]{1,2}-", "", tag))
-        fields[name] = " ".join(f"{fields.get(name, '')} {text}".split())
+        parts.setdefault(name, []).extend(text.split())
+    fields = attributes | {name: " ".join(words) for name, words in parts.items()}
     if not names - {""}:
         fields["text"] = text_of(tokens)
     for classic, other in _STAND_INS.items():
