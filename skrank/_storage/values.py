@@ -1,5 +1,6 @@
 """Parameters, ids and terms as JSON data. Code is stored by name only, and never imported."""
 
+import json
 import math
 from collections.abc import Callable, Mapping, Sequence, Set
 from datetime import date, datetime
@@ -138,7 +139,7 @@ def encode_keys(keys: Sequence[Any], kind: str) -> list[Any]:
     if set(map(type, keys)) <= {str, int}:
         return list(keys)
     data = [Encoder().encode(key, kind) for key in keys]
-    for key, item in zip(keys, data, strict=True):
+    for key, item in zip(keys, json.loads(json.dumps(data, ensure_ascii=False)), strict=True):
         copy = Decoder({}).decode(item)
         if str(copy) != str(key) or copy != key:
             raise TypeError(
