@@ -1,0 +1,97 @@
+"""Telling whether a stored study was run on the same problem, in this process or another."""
+
+import hashlib
+import inspect
+import re
+from collections.abc import Iterator, Mapping, Set
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skrank._retrieval import Corpus, Retriever
+from skrank.metrics._measures import parse
+from skrank.metrics._scorer import MeasureScorer
+
+_WITHOUT_EFFECT = ("client", "n_jobs")
+"""Parameters that say where an estimator works, and change no score."""
+
+
+def fingerprint(
+    estimator: Any, queries: Any, y: Any, scorer: Any, space: Any, fit_params: Mapping[str, Any]
+) -> dict[str, str]:
+    """A digest of each thing that a trial's score depends on."""
+    params = {k: v for k, v in estimator.get_params(deep=False).items() if k not in _WITHOUT_EFFECT}
+    corpus = params.pop("corpus", None)
+    parts = {
+        "queries": list(queries.items()) if isinstance(queries, Mapping) else queries,
+        "judgments": y,
+        "corpus": estimator._corpus() if isinstance(estimator, Retriever) else corpus,
+        "measure": str(parse(scorer.measure)) if isinstance(scorer, MeasureScorer) else scorer,
+        "estimator": (type(estimator), params, fit_params),
+        "search space": space,
+    }
+    return {name: digest(part) for name, part in parts.items()}
+
+
+def digest(value: Any) -> str:
+    """A hash that, unlike that of a pickle, depends on neither the process nor a set's order."""
+    hasher = hashlib.sha256()
+    for piece in _pieces(value):
+        data = piece.encode("utf-8", "surrogatepass") if isinstance(piece, str) else piece
+        hasher.update(len(data).to_bytes(8, "little"))
+        hasher.update(data)
+    return hasher.hexdigest()[:16]
+
+
+def plain_repr(value: Any) -> str:
+    """A repr on one line, which is the same in every process."""
+    if isinstance(value, Set):
+        return f"{{{', '.join(sorted(map(plain_repr, value)))}}}"
+    return " ".join(re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value)).split())
+
+
+def _pieces(value: Any) -> Iterator[str | bytes]:
+    if isinstance(value, str | bytes):
+        yield value
+    elif isinstance(value, Real):
+        yield str(value)
+    elif isinstance(value, list | tuple):
+        yield f"[{len(value)}]"
+        for item in value:
+            yield from _pieces(item)
+    elif isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "biuf":
+        yield from (f"{value.dtype}{value.shape}", value.tobytes())
+    else:
+        yield from _pieces(_simpler(value))
+
+
+def _simpler(value: Any) -> Any:
+    """Strings, numbers, lists and arrays that stand for `value`."""
+    if inspect.isclass(value) or inspect.isroutine(value):
+        code = getattr(value, "__code__", None) if value.__name__ == "<lambda>" else None
+        return value.__qualname__, code and (code.co_code, code.co_names, code.co_consts)
+    if isinstance(value, Corpus):
+        source = value._source if value.texts is None else None
+        return value._ids.names, source.index.columns if source else list(value.texts or ())
+    if isinstance(value, Mapping):
+        return sorted((digest(key), digest(item)) for key, item in value.items())
+    if isinstance(value, Set):
+        return sorted(map(digest, value))
+    if sparse.issparse(value):
+        cells = sparse.coo_array(value.tocsr())
+        return cells.shape, [a.astype(np.float64) for a in (*cells.coords, cells.data)]
+    if isinstance(value, Path):
+        return str(value), value.stat().st_size if value.is_file() else None
+    if isinstance(value, partial):
+        return value.func, value.args, value.keywords
+    if hasattr(value, "get_params"):
+        return type(value), value.get_params(deep=False)
+    if hasattr(value, "__dask_tokenize__"):
+        return value.__dask_tokenize__()
+    if hasattr(value, "__array__"):
+        return np.asarray(value) if np.ndim(value) == 2 else np.asarray(value).tolist()
+    return plain_repr(value)

@@ -1,0 +1,74 @@
+"""What a study's trials tell a user, while they run and afterwards."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+from optuna.trial import FrozenTrial, TrialState
+from sklearn.exceptions import FitFailedWarning
+
+from skrank._tuning.starts import Params
+from skrank._tuning.study import ERROR, INTERRUPTED, START, is_sampled
+
+
+@contextmanager
+def progress(shown: bool, n_trials: int | None) -> Iterator[Callable[[list[FrozenTrial]], None]]:
+    """A function that is given the trials so far, and moves a bar on standard error."""
+    if not shown:
+        yield lambda trials: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("Tuning", total=n_trials)
+
+        def report(trials: list[FrozenTrial]) -> None:
+            done = sum(is_sampled(trial) and trial.state.is_finished() for trial in trials)
+            best = best_of(trials)
+            text = None if best is None else f"Tuning, best {best.value:.4f}"
+            bar.update(task, completed=done, description=text)
+
+        yield report
+
+
+def best_of(trials: list[FrozenTrial]) -> FrozenTrial | None:
+    """The trial with the highest score. Of equal ones the first, so that a change must help."""
+    complete = (trial for trial in trials if trial.state == TrialState.COMPLETE)
+    return max(complete, key=lambda trial: trial.values[0], default=None)
+
+
+def check_failures(trials: list[FrozenTrial], cause: Exception | None, finished: bool) -> None:
+    """Warn of failed trials. If a finished search has no others, raise the first `cause`."""
+    failed = [trial for trial in trials if ERROR in trial.user_attrs]
+    if not failed:
+        return
+    first = failed[0].user_attrs[ERROR]
+    sampled = [trial for trial in trials if is_sampled(trial) and trial.state.is_finished()]
+    if finished and best_of(sampled or trials) is None:
+        cause = cause or ValueError(first)
+        cause.add_note(f"All {len(sampled or trials)} trials failed. This is the first cause.")
+        raise cause
+    warnings.warn(
+        f"{len(failed)} of {len(trials)} trials failed, the first with {first}",
+        FitFailedWarning,
+        stacklevel=3,
+    )
+
+
+def table(trials: list[FrozenTrial], params: list[Params]) -> pd.DataFrame:
+    """A row for each trial, with a column for each of its `params`."""
+    summary = pd.DataFrame(
+        {
+            "number": trial.number,
+            "origin": trial.user_attrs.get(START, "sampled"),
+            "state": INTERRUPTED if INTERRUPTED in trial.user_attrs else trial.state.name.lower(),
+            "score": float("nan") if trial.value is None else trial.value,
+            "seconds": trial.duration.total_seconds() if trial.duration else float("nan"),
+            "error": trial.user_attrs.get(ERROR),
+        }
+        for trial in trials
+    )
+    return pd.concat([summary, pd.DataFrame(params)], axis=1)

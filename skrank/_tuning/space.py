@@ -1,0 +1,131 @@
+"""Search spaces as users write them, and as Optuna can store them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.trial import Trial
+from sklearn.base import clone
+
+from skrank._tuning.fingerprint import plain_repr
+from skrank._tuning.starts import Params
+
+_BRANCH = "space"
+
+
+class Dimension:
+    """The values of one parameter. Optuna stores only scalars, so other choices go by a label."""
+
+    def __init__(self, name: str, given: Any):
+        self.objects: dict[str, Any] = {}
+        self.distribution: Any = given
+        if isinstance(given, CategoricalDistribution):
+            given = given.choices
+        elif isinstance(given, BaseDistribution):
+            return
+        if isinstance(given, str | bytes) or not isinstance(given, Sequence | np.ndarray):
+            raise TypeError(
+                f"The values of {name!r} must be a list, or one of Optuna's distributions such as "
+                f"FloatDistribution(0, 1); got {given!r}."
+            )
+        if not len(given):
+            raise ValueError(f"The list of values for {name!r} is empty.")
+        choices: list[Any] = []
+        for value in given:
+            value = value.item() if isinstance(value, np.generic) else value
+            # Optuna finds a choice by equality, but min_df=1 is not min_df=1.0.
+            if not isinstance(value, str | int | float | None) or value in choices:
+                label = plain_repr(value)
+                label += f" #{len(choices)}" if label in choices or label in map(str, given) else ""
+                self.objects[label], value = value, label
+            choices.append(value)
+        self.distribution = CategoricalDistribution(choices)
+
+    def suggest(self, trial: Trial, key: str) -> None:
+        d = self.distribution
+        if isinstance(d, CategoricalDistribution):
+            trial.suggest_categorical(key, d.choices)
+        else:
+            suggest: Any = (
+                trial.suggest_float if isinstance(d, FloatDistribution) else trial.suggest_int
+            )
+            suggest(key, d.low, d.high, step=d.step, log=d.log)
+
+    def value(self, stored: Any) -> Any:
+        return self.objects.get(stored, stored)
+
+    def examples(self) -> list[Any]:
+        d = self.distribution
+        return list(map(self.value, d.choices)) if hasattr(d, "choices") else [d.low]
+
+
+class Space:
+    """One dict of parameters, or several between which a trial first chooses."""
+
+    def __init__(self, given: Any):
+        dicts = [given] if isinstance(given, Mapping) else given
+        if not (
+            isinstance(dicts, list | tuple)
+            and dicts
+            and all(isinstance(d, Mapping) and all(isinstance(k, str) for k in d) for d in dicts)
+        ):
+            raise TypeError(
+                "param_distributions must be a dict from parameter names to lists or Optuna "
+                f"distributions, or a list of such dicts; got {given!r}."
+            )
+        self.branches = [{name: Dimension(name, d[name]) for name in sorted(d)} for d in dicts]
+
+    def __bool__(self) -> bool:
+        return any(self.branches)
+
+    @property
+    def is_branched(self) -> bool:
+        return len(self.branches) > 1
+
+    def check(self, estimator: Any) -> None:
+        """Refuse a name that `estimator` lacks, whichever of the choices it is given."""
+        for branch in self.branches:
+            examples = {name: dimension.examples() for name, dimension in branch.items()}
+            first = {name: values[0] for name, values in examples.items()}
+            others = [first | {name: v} for name in branch for v in examples[name][1:]]
+            errors = []
+            for params in (first, *others):
+                try:
+                    configured(estimator, params)
+                    break
+                except (AttributeError, TypeError, ValueError) as error:
+                    errors.append(error)
+            else:
+                raise ValueError(f"param_distributions cannot be set. {errors[0]}") from errors[0]
+
+    def suggest(self, trial: Trial) -> Params:
+        """Have `trial` choose its parameters."""
+        branch = 0
+        if self.is_branched:
+            branch = trial.suggest_categorical(_BRANCH, range(len(self.branches)))
+        for name, dimension in self.branches[branch].items():
+            dimension.suggest(trial, self._key(branch, name))
+        return self.params(trial.params)
+
+    def params(self, stored: Params) -> Params:
+        """The estimator's parameters, from those that a trial has stored so far."""
+        branch = stored.get(_BRANCH, 0) if self.is_branched else 0
+        return {
+            name: dimension.value(stored[key])
+            for name, dimension in self.branches[branch].items()
+            if (key := self._key(branch, name)) in stored
+        }
+
+    def contents(self) -> list[dict[str, Any]]:
+        """What two spaces must share for one to read the other's trials."""
+        return [{name: (d.distribution, d.objects) for name, d in b.items()} for b in self.branches]
+
+    def _key(self, branch: int, name: str) -> str:
+        # A name may have other values in each dict, which Optuna does not allow.
+        return f"{branch}:{name}" if self.is_branched else name
+
+
+def configured(estimator: Any, params: Params) -> Any:
+    """A clone with `params`. They are cloned too, or ``ranker__k1`` would alter a listed ranker."""
+    return clone(estimator).set_params(**clone(params, safe=False))

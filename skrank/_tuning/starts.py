@@ -1,0 +1,35 @@
+"""The trials that come before any is sampled."""
+
+from typing import Any
+
+from skrank._fusion import ScoreFusion
+from skrank._fusion.rule import read_weights
+from skrank._models.spaces import nested
+
+Params = dict[str, Any]
+
+
+def starting_points(estimator: Any) -> dict[str, Params]:
+    """By name, the parameters for the estimator as given and for each member of a fusion alone."""
+    alone = _members_alone(estimator)
+    return {"as given": {}} | {f"{name} alone": params for name, params in alone.items()}
+
+
+def _members_alone(estimator: Any) -> dict[str, Params]:
+    if not isinstance(estimator, ScoreFusion):
+        return {
+            name: nested(key, params)
+            for key, value in estimator.get_params(deep=False).items()
+            if isinstance(value, ScoreFusion)
+            for name, params in _members_alone(value).items()
+        }
+    members = estimator._members()
+    names = [name for name, w in read_weights(estimator.weights, list(members)).items() if w]
+    points = {}
+    for name in names:
+        weights = nested("weights", {other: float(other == name) for other in members})
+        if len(names) > 1:
+            points[name] = weights
+        for inner, params in _members_alone(members[name]).items():
+            points[f"{name}__{inner}"] = weights | nested(name, params)
+    return points

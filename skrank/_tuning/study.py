@@ -1,0 +1,103 @@
+"""Opening an Optuna study, and showing its sampler only the trials that it chose."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from skrank._tuning.fingerprint import digest
+
+START, ERROR, INTERRUPTED = "start", "error", "interrupted"
+"""The user attributes of a trial: the starting point that it is, and why it has no score."""
+
+_FINGERPRINT = "skrank"
+_ATTEMPTS = 6
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back Optuna's log lines."""
+    level = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(max(level, optuna.logging.ERROR))
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(level)
+
+
+def open_storage(storage: Any) -> Any:
+    """Optuna's storage for None, a database URL, the path of an SQLite file, or a storage."""
+    if storage is None or isinstance(storage, optuna.storages.BaseStorage):
+        return optuna.storages.get_storage(storage)
+    if not isinstance(storage, str | os.PathLike):
+        raise TypeError(f"storage must be a URL, a path or an Optuna storage; got {storage!r}.")
+    from sqlalchemy import URL
+    from sqlalchemy.exc import DBAPIError
+
+    url = os.fspath(storage)
+    if "://" not in url:
+        url = URL.create("sqlite", database=url).render_as_string()
+    options = {"connect_args": {"timeout": 60}} if url.startswith("sqlite") else None
+    for attempt in range(_ATTEMPTS):
+        try:
+            return optuna.storages.get_storage(optuna.storages.RDBStorage(url, options))
+        except (DBAPIError, RuntimeError, AssertionError) as error:
+            # Processes that start together race to create the tables; the loser tries again.
+            cause = getattr(error, "orig", error)
+            time.sleep(0.02 * 2**attempt)
+    raise OSError(f"The study's storage cannot be opened: {cause}") from cause
+
+
+def open_study(storage: Any, name: str | None, fingerprint: dict[str, str] | None) -> optuna.Study:
+    """Create a study, or load it if it was run on the same problem."""
+    if fingerprint is not None and name is None:
+        name = f"skrank-{digest(fingerprint)}"
+    study = optuna.create_study(
+        storage=storage, study_name=name, direction="maximize", load_if_exists=True
+    )
+    if fingerprint is None:
+        return study
+    used = any(trial.state != TrialState.WAITING for trial in study.get_trials(deepcopy=False))
+    if _FINGERPRINT not in study.user_attrs:
+        if used or study.directions != [optuna.study.StudyDirection.MAXIMIZE]:
+            raise ValueError(f"The study {name!r} is not OptunaTuner's. Use another study_name.")
+        study.set_user_attr(_FINGERPRINT, fingerprint)
+    stored = study.user_attrs[_FINGERPRINT]
+    if changed := [part for part in fingerprint if stored.get(part) != fingerprint[part]]:
+        raise ValueError(
+            f"The study {name!r} cannot be resumed, since it was run with different "
+            f"{' and '.join(changed)}: its scores would not compare. Use another study_name."
+        )
+    return study
+
+
+def is_sampled(trial: FrozenTrial) -> bool:
+    """Whether a sampler chose this trial, and it was not cut short."""
+    return START not in trial.user_attrs and INTERRUPTED not in trial.user_attrs
+
+
+class SampledOnly:
+    """A storage as a sampler should see it.
+
+    A trial with no parameters leaves Optuna no search space that all trials share: Gaussian
+    processes and CMA-ES then sample at random, and brute force stops. The `abandoned` trials are
+    hidden too, so that a grid returns to the points at which an earlier process was killed.
+    """
+
+    def __init__(self, storage: Any, abandoned: set[int]):
+        self._storage, self._abandoned = storage, abandoned
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._storage, name)
+
+    def get_all_trials(self, *args: Any, **kwargs: Any) -> list[FrozenTrial]:
+        return [
+            trial
+            for trial in self._storage.get_all_trials(*args, **kwargs)
+            if is_sampled(trial)
+            and (trial.number not in self._abandoned or trial.state.is_finished())
+        ]

@@ -1,0 +1,263 @@
+"""The tuner, as a scikit-learn estimator."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import Tags, check_random_state, get_tags
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from skrank._models.base import Ranker
+from skrank._retrieval.queries import split_queries
+from skrank._tuning.fingerprint import fingerprint
+from skrank._tuning.starts import starting_points
+from skrank._validation import check_integer, check_number
+from skrank.metrics import make_scorer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _best_has(method: str) -> Callable[["OptunaTuner"], bool]:
+    def check(self: "OptunaTuner") -> bool:
+        if not self.refit:
+            raise AttributeError(f"{method} needs best_estimator_, and so refit=True.")
+        return hasattr(getattr(self, "best_estimator_", self.estimator), method)
+
+    return check
+
+
+def _own_score(estimator: Any, queries: Any, y: Any) -> float:
+    return estimator.score(queries, y)
+
+
+class OptunaTuner(MetaEstimatorMixin, BaseEstimator):
+    """Search with Optuna for the parameters under which a retriever ranks best.
+
+    The estimator as given is scored first, and so is each member of a fusion alone, so on the
+    tuning queries the result is never worse than those. A trial that fails is recorded, and the
+    rest go on. Ctrl-C ends the search and keeps the best so far.
+
+    Parameters
+    ----------
+    estimator : Retriever
+        It is cloned, and the clones share its index.
+    param_distributions : dict or list of dicts, optional
+        From parameter names to Optuna distributions or lists of values. Given several dicts, a
+        trial first chooses one. By default ``estimator.search_space()``.
+    n_trials : int or None, default=50
+        The number of sampled trials that the study should hold, counting those of earlier runs
+        and other processes. With None, the search ends by `timeout` or with the sampler's grid.
+    scoring : measure, callable or None, default="AP"
+        What to maximise: a name or object of ir_measures, ``scorer(estimator, queries, y)``, or
+        None for the estimator's `score`.
+    random_state : int, RandomState or None, default=None
+        Seeds the default sampler. For a given `n_jobs`, a seed reproduces the trials.
+    sampler : optuna.samplers.BaseSampler, optional
+        By default multivariate TPE. One that is given is copied, and keeps its own seed.
+    timeout : float, optional
+        The seconds after which no further trial is sampled.
+    storage : str, path or optuna.storages.BaseStorage, optional
+        A database URL or an SQLite file that keeps the study, so that it can be resumed or shared.
+    study_name : str, optional
+        Resuming it with other data, measure, estimator or space is an error. By default a stored
+        study is named after those.
+    n_jobs : int, optional
+        The number of trials to score at a time: in threads, unless `joblib.parallel_config` names
+        another back end.
+    refit : bool, default=True
+        Whether to fit `best_estimator_`, to which `search`, `score` and the rest are passed on.
+    verbose : bool, default=False
+        Whether to show a progress bar on standard error.
+
+    Attributes
+    ----------
+    best_params_ : dict
+        For ``estimator.set_params``. Empty if nothing beat the estimator as given.
+    best_score_ : float
+        Measured on the tuning queries, and so too high. For a held-out figure, pass the tuner to
+        `compare` or ``cross_val_score``.
+    best_estimator_ : estimator
+    trials_ : DataFrame
+        A row per trial: number, origin, state, score, seconds, error and the parameters.
+    study_ : optuna.Study
+
+    Examples
+    --------
+    >>> from skrank import BM25, Retriever
+    >>> corpus = {"short": "fox", "long": "a fox meets a fox by the old oak tree"}
+    >>> tuner = OptunaTuner(Retriever(BM25(), corpus), n_trials=10, random_state=0)
+    >>> tuner.fit(["fox"], [{"long"}]).best_score_
+    1.0
+    >>> tuner.search("fox")[0].doc
+    'long'
+    """
+
+    # To scikit-learn's metadata routing, any argument that is not called X or y is metadata.
+    __metadata_request__score: ClassVar = {"Q": UNUSED}
+    __metadata_request__predict: ClassVar = {"Q": UNUSED}
+    __metadata_request__decision_function: ClassVar = {"Q": UNUSED}
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any = None,
+        *,
+        n_trials: int | None = 50,
+        scoring: Any = "AP",
+        random_state: Any = None,
+        sampler: Any = None,
+        timeout: float | None = None,
+        storage: Any = None,
+        study_name: str | None = None,
+        n_jobs: int | None = None,
+        refit: bool = True,
+        verbose: bool = False,
+    ):
+        self.estimator = estimator
+        self.param_distributions = param_distributions
+        self.n_trials = n_trials
+        self.scoring = scoring
+        self.random_state = random_state
+        self.sampler = sampler
+        self.timeout = timeout
+        self.storage = storage
+        self.study_name = study_name
+        self.n_jobs = n_jobs
+        self.refit = refit
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
+        """Run the trials.
+
+        Parameters
+        ----------
+        X, y : queries and their judgments, as for `Retriever.score`
+        **fit_params
+            For the estimator's `fit`, such as ``doc_prior``.
+        """
+        from skrank._tuning import results, search, study
+        from skrank._tuning.space import Space, configured
+
+        self._check_params()
+        X, y = (list(given) if isinstance(given, Iterator) else given for given in (X, y))
+        split_queries(X)
+        if y is None and not callable(self.scoring):
+            raise ValueError("Tuning needs the judgments y, with an entry for each query.")
+        problem = search.Problem(self.estimator, X, y, self._scorer(), fit_params)
+        space, starts = Space(self._distributions()), starting_points(self.estimator)
+        space.check(self.estimator)
+        seed = check_random_state(self.random_state).randint(2**31 - 1)
+        marks = None
+        if self.storage is not None:
+            marks = fingerprint(self.estimator, X, y, problem.scorer, space.contents(), fit_params)
+
+        interrupted = False
+        with study.quietly():
+            storage = study.open_storage(self.storage)
+            opened = study.open_study(storage, self.study_name, marks)
+            work = search.Search(opened, storage, space, self.sampler, seed)
+            try:
+                with results.progress(self.verbose, self.n_trials) as report:
+                    work.run(problem, starts, self.n_trials, self.timeout, self.n_jobs, report)
+            except KeyboardInterrupt:
+                interrupted = True
+
+        trials = opened.get_trials(deepcopy=False)
+        results.check_failures(trials, work.first_error, finished=not interrupted)
+        if (best := results.best_of(trials)) is None:
+            raise KeyboardInterrupt
+        if interrupted:
+            warnings.warn("Tuning was interrupted; the best trial so far is kept.", stacklevel=2)
+        params = [
+            starts.get(trial.user_attrs.get(study.START, "")) or space.params(trial.params)
+            for trial in trials
+        ]
+        best_params = clone(params[trials.index(best)], safe=False)
+        self.__dict__.pop("best_estimator_", None)
+        if self.refit:
+            self.best_estimator_ = configured(self.estimator, best_params).fit(X, y, **fit_params)
+        self.best_params_, self.best_score_ = best_params, best.values[0]
+        self.study_, self.trials_ = opened, results.table(trials, params)
+        self._fitted_scorer, self._interrupted = problem.scorer, interrupted
+        return self
+
+    def score(self, Q: Any, y: Any = None) -> float:
+        """The best estimator's value on these queries, by `scoring`."""
+        best = self._best()
+        if y is None and not callable(self.scoring):
+            return best.score(Q)
+        return self._fitted_scorer(best, Q, y)
+
+    @available_if(_best_has("search"))
+    def search(self, Q: Any, k: int = 1000, **options: Any) -> Any:
+        """Search with the best estimator."""
+        return self._best().search(Q, k, **options)
+
+    @available_if(_best_has("predict"))
+    def predict(self, Q: Any, k: int | None = None) -> Any:
+        """The best estimator's best document for each query, or its best `k`."""
+        return self._best().predict(Q, k)
+
+    @available_if(_best_has("decision_function"))
+    def decision_function(self, Q: Any) -> Any:
+        """Every document's score under the best estimator."""
+        return self._best().decision_function(Q)
+
+    @available_if(_best_has("explain"))
+    def explain(self, q: Any, doc: Any, **options: Any) -> "pd.DataFrame":
+        """Break one of the best estimator's scores down."""
+        return self._best().explain(q, doc, **options)
+
+    @available_if(_best_has("save"))
+    def save(self, path: Any, **options: Any) -> None:
+        """Save the best estimator, for `Retriever.load`."""
+        self._best().save(path, **options)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        if isinstance(self.estimator, BaseEstimator):
+            tags.input_tags = get_tags(self.estimator).input_tags
+        return tags
+
+    def _best(self) -> Any:
+        check_is_fitted(self)
+        if not hasattr(self, "best_estimator_"):
+            raise AttributeError("There is no best_estimator_, since refit was False.")
+        return self.best_estimator_
+
+    def _check_params(self) -> None:
+        from optuna.samplers import BaseSampler
+
+        if isinstance(self.estimator, Ranker | type) or not hasattr(self.estimator, "set_params"):
+            raise TypeError(
+                "estimator must be fitted on queries, as Retriever(ranker, corpus) is; "
+                f"got {self.estimator!r}."
+            )
+        if not isinstance(self.sampler, BaseSampler | None):
+            raise TypeError(f"sampler must be one of Optuna's samplers; got {self.sampler!r}.")
+        if self.timeout is not None:
+            check_number("timeout", self.timeout)
+        if self.n_trials is not None:
+            check_integer("n_trials", self.n_trials)
+        elif self.timeout is None and self.sampler is None:
+            raise ValueError("With n_trials=None and no timeout, the search would never end.")
+
+    def _distributions(self) -> Any:
+        if self.param_distributions is not None:
+            return self.param_distributions
+        if not hasattr(self.estimator, "search_space"):
+            name = type(self.estimator).__name__
+            raise TypeError(f"{name} has no search_space(), so give param_distributions.")
+        return self.estimator.search_space()
+
+    def _scorer(self) -> Callable[[Any, Any, Any], float]:
+        if self.scoring is None:
+            return _own_score
+        # The measures of ir_measures are callable too, which sets their parameters.
+        is_scorer = callable(self.scoring) and not hasattr(self.scoring, "SUPPORTED_PARAMS")
+        return self.scoring if is_scorer else make_scorer(self.scoring)
