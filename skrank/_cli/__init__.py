@@ -1,0 +1,35 @@
+"""The ``skrank`` command.
+
+Modules here import the library inside their functions, so that ``--help`` does not wait for it.
+"""
+
+import sys
+from collections.abc import Sequence
+
+from skrank._cli import terminal
+
+__all__ = ["main"]
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        from skrank._cli.app import app
+
+        with terminal.session():
+            return app(arguments or ["--help"], prog_name="skrank", standalone_mode=False) or 0
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        terminal.report_error(error)
+        return 1
+    except Exception as error:
+        # The class of a usage error is Click's in some versions of Typer, and private in others.
+        if not hasattr(error, "format_message"):
+            raise
+        command = getattr(getattr(error, "ctx", None), "command_path", "skrank")
+        terminal.note(f"skrank: error: {error.format_message()} (see '{command} --help')")
+        return 2

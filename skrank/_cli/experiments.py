@@ -1,0 +1,180 @@
+"""The commands tune and compare, which need judged queries."""
+
+import re
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from skrank._cli import options
+from skrank._cli.inputs import BUILT_IN, Judged, fitted
+from skrank._cli.options import AUTO, MEASURES, DataFormat, TableFormat, option, or_none
+from skrank._cli.runs import read_runs, unused
+from skrank._cli.terminal import emit, emit_json, note, working
+
+MAIN_MODELS = (
+    "BM25",
+    "LM=DirichletLM",
+    "TF-IDF=TfIdf",
+    'LM+TF-IDF=ScoreFusion([("lm", DirichletLM), ("tf", TfIdf)], norm="max", pool="intersection")',
+    "D2Q2",
+)
+
+_LABELLED = re.compile(r"([^=(]+)=(.*)", re.S)
+_TUNED = "The model to start from, or auto for a fusion that is hard to beat. By default BM25."
+_MODELS = "A model, NAME=MODEL or auto; repeat it for more. By default the main five."
+_STORAGE = "An SQLite file or a database URL that keeps the study, to resume or share it."
+_TUNE = "Add a tuned row for each model, scored on queries that it was not tuned on."
+_PLOT = "Save a plot, such as plot.png or plot.pdf."
+
+
+class PlotKind(StrEnum):
+    differences = "differences"
+    precision_recall = "precision-recall"
+
+
+def tune(
+    inputs: Judged,
+    dataset: options.DatasetName = BUILT_IN,
+    model: Annotated[str | None, option("--model", "-m", metavar="MODEL", help=_TUNED)] = None,
+    measure: Annotated[str, option(metavar="NAME", help="What to maximise.")] = "MAP",
+    trials: options.Trials = 50,
+    timeout: Annotated[
+        float | None, option(metavar="SECONDS", min=0, help="Start no trial after this long.")
+    ] = None,
+    seed: options.Seed = 0,
+    storage: Annotated[str | None, option(metavar="PLACE", help=_STORAGE)] = None,
+    study_name: Annotated[
+        str | None, option(metavar="NAME", help="By default it follows from the problem.")
+    ] = None,
+    format: options.Data = DataFormat.text,
+) -> None:
+    """Find and print a model's best parameters."""
+    from skrank._cli.spec import unparse
+    from skrank._tuning import OptunaTuner
+
+    _check_measures([measure])
+    retriever, data = inputs.judged(dataset, None if model is None else _ranker(model))
+    tuner = OptunaTuner(
+        fitted(retriever),
+        n_trials=trials,
+        scoring=measure,
+        random_state=seed,
+        timeout=timeout,
+        storage=storage,
+        study_name=study_name,
+        verbose=sys.stderr.isatty(),
+    ).fit(data.queries, data.relevance)
+    best = unparse(tuner.best_estimator_.ranker)
+    untuned = float(tuner.trials_.query("origin == 'as given'")["score"].max())
+    note(
+        f"{measure} went from {untuned:.4f} to {tuner.best_score_:.4f} on the queries that were "
+        "tuned on. For a held-out figure, use 'skrank compare --tune'."
+    )
+    if format is DataFormat.json:
+        scores = {"score": tuner.best_score_, "untuned_score": untuned}
+        emit_json({"model": best, "measure": measure, **scores})
+    else:
+        emit(f"{best}\n")
+
+
+def compare(
+    inputs: Judged,
+    dataset: options.DatasetName = BUILT_IN,
+    model: Annotated[
+        list[str] | None, option("--model", "-m", metavar="MODEL", help=_MODELS)
+    ] = None,
+    run: Annotated[
+        list[Path] | None, option(metavar="FILE", help="A TREC run to add; repeat it for more.")
+    ] = None,
+    measure: options.Measures = None,
+    baseline: Annotated[
+        str | None, option(metavar="NAME", help="The row to test against. By default the first.")
+    ] = None,
+    test: options.Test = "t",
+    correction: options.Correction = "holm",
+    tune: Annotated[bool, Option("--tune", help=_TUNE)] = False,
+    trials: options.Trials = 50,
+    folds: Annotated[int, option(metavar="N", min=2, help="The folds for tuning.")] = 5,
+    seed: options.Seed = 0,
+    per_query: options.PerQuery = False,
+    format: options.Table = TableFormat.text,
+    plot: Annotated[Path | None, option(metavar="FILE", help=_PLOT)] = None,
+    plot_kind: Annotated[PlotKind, Option(help="What to plot.")] = PlotKind.differences,
+) -> None:
+    """Measure models on judged queries, with significance."""
+    from sklearn.base import clone
+
+    from skrank import _comparison
+    from skrank._tuning import OptunaTuner
+
+    measures = measure or list(MEASURES)
+    _check_measures(measures)
+    axes = None if plot is None else _axes_for(plot)
+    models = [(name, text, _ranker(text)) for name, text in map(_label, model or MAIN_MODELS)]
+    retriever, data = inputs.judged(dataset, models[0][2])
+    retriever = fitted(retriever)
+    systems: dict[str, Any] = {}
+    for name, text, ranker in models:
+        system = clone(retriever).set_params(ranker=ranker)
+        if text != AUTO:
+            systems[unused(name, systems)] = system
+        if text == AUTO or tune:
+            tuner = OptunaTuner(system, n_trials=trials, scoring=measures[0])
+            systems[unused(name if text == AUTO else f"{name} tuned", systems)] = tuner
+    for name, finished in read_runs(run or [], inputs.encoding, data.query_ids).items():
+        systems[unused(name, systems)] = finished
+
+    with working("Comparing") as show:
+        result = _comparison.compare(
+            systems,
+            dict(zip(data.query_ids, data.queries, strict=True)),
+            data.relevance,
+            measures=measures,
+            baseline=baseline,
+            test=test,
+            correction=or_none(correction),
+            cv=folds,
+            random_state=seed,
+            progress=lambda name, done, total: show(f"{name} ({done + 1} of {total})"),
+        )
+    emit(result.render(format.value, per_query=per_query))
+    if plot is not None:
+        result.plot(plot_kind.name, ax=axes).figure.savefig(plot.expanduser(), dpi=150)  # type: ignore[union-attr]
+        note(f"Wrote the plot to {plot}")
+
+
+def _ranker(text: str) -> Any:
+    from skrank._cli.spec import parse_ranker
+    from skrank._tuning import recipe
+
+    return recipe() if text.strip() == AUTO else parse_ranker(text)
+
+
+def _label(text: str) -> tuple[str, str]:
+    """The name of a row, and its model."""
+    if labelled := _LABELLED.fullmatch(text):
+        return labelled[1].strip(), labelled[2].strip()
+    return text.strip().removesuffix("()"), text.strip()
+
+
+def _check_measures(measures: list[str]) -> None:
+    from skrank.metrics._measures import cutoff
+
+    for measure in measures:
+        cutoff(measure)
+
+
+def _axes_for(path: Path) -> Any:
+    """Axes that need no display, made early so that a plot that cannot be saved costs no wait."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ImportError("--plot needs matplotlib: pip install 'skrank[plot]'") from None
+    options.check_output(path)
+    figure = Figure(layout="constrained")
+    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ValueError(f"The name of a plot ends in .png, .pdf, .svg or the like; got {path}.")
+    return figure.subplots()

@@ -1,0 +1,179 @@
+"""What a command's CORPUS or DATASET stands for, and the options that say how to read it."""
+
+import errno
+import os
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from skrank._cli.options import Encoding, option
+from skrank._cli.terminal import counted, note, working
+
+if TYPE_CHECKING:
+    from skrank._retrieval import Corpus, Retriever
+    from skrank.datasets import Dataset
+
+BUILT_IN = "scipy-docs"
+
+_VECTORIZER = "How text becomes terms, such as 'TextVectorizer(language=\"german\")'."
+_ID = "The field of the {}' ids: a name, or a position from 0."
+_TEXT = "A field of the documents' text; repeat it to join several."
+_FORMAT = "csv, tsv, json, jsonl, parquet, trec, smart or lines. By default it is recognised."
+_QUERY = "A field of the queries' text, such as description; repeat it to join several."
+_SPLIT = "Which of a folder's qrels to use. By default test, else dev."
+_QUERIES = "With --qrels; DATASET is then any corpus or saved index."
+
+
+@dataclass
+class Documents:
+    """How to read documents."""
+
+    vectorizer: Annotated[str | None, option(metavar="SPEC", help=_VECTORIZER)] = None
+    id_field: Annotated[str | None, option(metavar="FIELD", help=_ID.format("documents"))] = None
+    text_field: Annotated[list[str] | None, option(metavar="FIELD", help=_TEXT)] = None
+    corpus_format: Annotated[str | None, option(metavar="NAME", help=_FORMAT)] = None
+    encoding: Encoding = None
+
+    def retriever(self, source: str, ranker: Any) -> "Retriever":
+        """A retriever for the documents. With no `ranker`, that of a saved index, or BM25."""
+        from skrank._retrieval import Retriever
+        from skrank._storage.folder import is_index
+
+        if not is_index(Path(source).expanduser()):
+            vectorizer = self._vectorizer()
+            return _retriever(ranker, self._corpus(source), vectorizer)
+        self._refuse("a saved index", "id_field", "text_field", "corpus_format")
+        with working(f"Opening {source}"):
+            retriever = Retriever.load(source, ranker=ranker)
+        if retriever.vectorizer_ is None:
+            raise ValueError(f"{source} holds a matrix of counts, so it cannot be asked with text.")
+        if self.vectorizer is None:
+            return retriever
+        return _retriever(retriever.ranker, retriever.corpus, self._vectorizer())
+
+    def _vectorizer(self) -> Any:
+        if self.vectorizer is None:
+            return None
+        from skrank._cli.spec import parse_vectorizer
+
+        return parse_vectorizer(self.vectorizer)
+
+    def _corpus(self, source: str) -> "Corpus":
+        from skrank.io import read_corpus
+
+        if _is_dataset(source):
+            return self._dataset(source).corpus
+        with working(f"Reading {source}"):
+            return read_corpus(source, format=self.corpus_format, **self._fields())
+
+    def _dataset(self, source: str, **options: Any) -> "Dataset":
+        from skrank.datasets import load
+
+        self._refuse("a data set", "corpus_format")
+        local = source == BUILT_IN or Path(source).expanduser().exists()
+        with working(f"Reading {source}") if local else nullcontext():  # ir_datasets has its own.
+            data = load(source, **self._fields(), **options)
+        if data.sources:
+            note("Took " + "; ".join(f"the {part} from {path}" for part, path in data.sources.items()))
+        return data
+
+    def _fields(self) -> dict[str, Any]:
+        text_field = self.text_field or None
+        return {"id_field": self.id_field, "text_field": text_field, "encoding": self.encoding}
+
+    def _refuse(self, what: str, *fields: str) -> None:
+        for field in fields:
+            if getattr(self, field):
+                raise ValueError(f"--{field.replace('_', '-')} does not apply to {what}.")
+
+
+@dataclass
+class Topics(Documents):
+    """How to read documents and queries."""
+
+    query_id_field: Annotated[str | None, option(metavar="FIELD", help=_ID.format("queries"))] = (
+        None
+    )
+    query_field: Annotated[list[str] | None, option(metavar="FIELD", help=_QUERY)] = None
+    split: Annotated[str | None, option(metavar="NAME", help=_SPLIT)] = None
+
+    def read_queries(self, path: Path) -> dict[str, str]:
+        from skrank.io import read_queries
+
+        self._refuse("a file of queries", "split")
+        fields = {"id_field": self.query_id_field, "text_field": self.query_field or None}
+        return read_queries(path, encoding=self.encoding, **fields)  # type: ignore[arg-type]
+
+    def dataset(self, source: str, ranker: Any, advice: str) -> tuple["Retriever", "Dataset"]:
+        """A data set, and a retriever for it. `advice` is for a `source` that has no queries."""
+        from skrank._storage.folder import is_index
+
+        path = Path(source).expanduser()
+        if path.is_file() or is_index(path):
+            raise ValueError(f"{source} holds only documents: {advice}.")
+        self._refuse("a data set", "query_id_field")
+        vectorizer = self._vectorizer()
+        data = self._dataset(source, query_field=self.query_field or None, split=self.split)
+        return _retriever(ranker, data.corpus, vectorizer), data
+
+
+@dataclass
+class Judged(Topics):
+    """How to read documents, queries and judgments."""
+
+    queries: Annotated[Path | None, option(metavar="FILE", help=_QUERIES)] = None
+    qrels: Annotated[Path | None, option(metavar="FILE", help="The judgments of --queries.")] = None
+
+    def judged(self, source: str, ranker: Any) -> tuple["Retriever", "Dataset"]:
+        from skrank.datasets import Dataset
+        from skrank.io import read_qrels
+
+        if self.queries is None and self.qrels is None:
+            retriever, data = self.dataset(source, ranker, "add --queries and --qrels")
+        elif self.queries is None or self.qrels is None:
+            raise ValueError("--queries and --qrels go together.")
+        else:
+            queries = self.read_queries(self.queries)
+            qrels = read_qrels(self.qrels, encoding=self.encoding)
+            retriever = self.retriever(source, ranker)
+            data = Dataset(retriever.corpus, queries, qrels)
+        documents = counted(len(data.corpus), "document", "documents")
+        judged = counted(len(data.queries), "judged query", "judged queries")
+        note(f"{data.name or source}: {documents}, {judged}")
+        return retriever, data
+
+
+def fitted(retriever: "Retriever") -> "Retriever":
+    if hasattr(retriever, "ranker_"):
+        return retriever
+    with working(f"Indexing {counted(len(retriever.corpus), 'document', 'documents')}"):
+        return retriever.fit()
+
+
+def _retriever(ranker: Any, corpus: "Corpus", vectorizer: Any) -> "Retriever":
+    from skrank._models import BM25
+    from skrank._retrieval import Retriever
+
+    return Retriever(BM25() if ranker is None else ranker, corpus, vectorizer=vectorizer)
+
+
+def _is_dataset(source: str) -> bool:
+    """Whether `source` names a judged collection, and not plain documents."""
+    from skrank.datasets._folder import find_parts
+    from skrank.io import read_qrels
+
+    path = Path(source).expanduser()
+    if source == BUILT_IN:
+        return True
+    if not path.exists():
+        import ir_datasets
+
+        if source in set(ir_datasets.registry):
+            return True
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), source)
+    try:
+        # Notes may have any names, so only judgments that can be read make a collection.
+        return path.is_dir() and bool(read_qrels(find_parts(path)[2]))
+    except (OSError, ValueError):
+        return False

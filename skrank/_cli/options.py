@@ -1,0 +1,99 @@
+"""Options that several commands share, so that each is spelt and explained in one way."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from skrank._cli.terminal import announcing_compilation
+
+AUTO = "auto"
+MEASURES = ("MAP", "P@10", "nDCG@10")
+
+
+class DataFormat(StrEnum):
+    text = "text"
+    json = "json"
+
+
+class TableFormat(StrEnum):
+    text = "text"
+    csv = "csv"
+    json = "json"
+    markdown = "markdown"
+    latex = "latex"
+    html = "html"
+
+
+def option(*names: str, metavar: str, help: str, **settings: Any) -> Any:
+    return Option(*names, metavar=metavar, help=help, **settings)
+
+
+_CORPUS = "A file or folder of documents, a saved index, or a data set."
+_DATASET = "A folder of documents, queries and qrels; an ir_datasets id; or scipy-docs."
+_MODEL = "A model, such as 'D2Q2(mu_d=500)'. By default BM25, or that of a saved index."
+_MEASURE = "A name of ir_measures; repeat it for more. By default MAP, P@10 and nDCG@10."
+
+CorpusName = Annotated[str, Argument(metavar="CORPUS", help=_CORPUS)]
+DatasetName = Annotated[str, Argument(metavar="DATASET", help=_DATASET)]
+Model = Annotated[str | None, option("--model", "-m", metavar="MODEL", help=_MODEL)]
+Measures = Annotated[list[str] | None, option("--measure", metavar="NAME", help=_MEASURE)]
+Depth = Annotated[int, option("-k", metavar="N", min=1, help="The most hits for a query.")]
+Tag = Annotated[str, option(metavar="WORD", help="The run's name, in its last column.")]
+RunFile = Annotated[
+    Path | None, option("--output", "-o", metavar="FILE", help="Write here, and not to stdout.")
+]
+Data = Annotated[DataFormat, Option("--format", help="How to print the result.")]
+Table = Annotated[TableFormat, Option("--format", help="How to print the table.")]
+PerQuery = Annotated[bool, Option("--per-query", help="Print each query's values.")]
+Test = Annotated[
+    str, option("--test", metavar="NAME", help="The paired test: t, wilcoxon or randomisation.")
+]
+Correction = Annotated[
+    str, option(metavar="NAME", help="For several tests: holm, bonferroni or none.")
+]
+Encoding = Annotated[
+    str | None, option(metavar="NAME", help="Of the input files. By default it is recognised.")
+]
+Trials = Annotated[int, option(metavar="N", min=1, help="How many settings tuning tries.")]
+Seed = Annotated[int, option(metavar="N", min=0, max=2**32 - 1, help="Makes a result repeatable.")]
+
+
+def or_none(word: str) -> str | None:
+    return None if word.lower() == "none" else word
+
+
+def check_output(path: Path | None) -> None:
+    """Find a mistake in the place for a result before the work, and not after it."""
+    if path is not None and path.expanduser().is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name a file to write.")
+    if path is not None and not path.expanduser().parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: there is no folder {path.parent}.")
+
+
+def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
+    """Make options of the fields of a command's first parameter, which is a dataclass.
+
+    Such a command indexes or searches, so it may have to compile.
+    """
+    first, *own = inspect.signature(command).parameters.values()
+    fields = dataclasses.fields(first.annotation)
+    shared = [
+        inspect.Parameter(f.name, first.KEYWORD_ONLY, default=f.default, annotation=f.type)
+        for f in fields
+    ]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        inputs = first.annotation(**{field.name: arguments.pop(field.name) for field in fields})
+        with announcing_compilation():
+            command(inputs, **arguments)
+
+    run.__dict__["__signature__"] = inspect.Signature([*own, *shared])
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+    return run

@@ -1,0 +1,128 @@
+"""The commands eval and fuse, which work on finished runs."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from skrank._cli import options
+from skrank._cli.options import MEASURES, TableFormat, option, or_none
+from skrank._cli.terminal import emit, emit_run, working
+
+if TYPE_CHECKING:
+    from skrank._run import Run
+
+_SKIP = "Leave out the judged queries that no run has, as trec_eval does. By default they count 0."
+_METHOD = "sum, product, max, min, mnz, anz, rrf or borda."
+_NORM = "minmax, max, sum, zscore, rank or none."
+_NEGATIVE = "What to do with a list that has scores below 0: shift or keep."
+
+RunFiles = Annotated[list[Path], Argument(metavar="RUN...", help="TREC runs.")]
+
+
+def evaluate(
+    qrels: Annotated[Path, Argument(metavar="QRELS", help="The relevance judgments.")],
+    runs: RunFiles,
+    measure: options.Measures = None,
+    skip_missing: Annotated[bool, Option("--skip-missing", help=_SKIP)] = False,
+    per_query: options.PerQuery = False,
+    test: options.Test = "t",
+    correction: options.Correction = "holm",
+    format: options.Table = TableFormat.text,
+    encoding: options.Encoding = None,
+) -> None:
+    """Measure TREC runs, and test the others against the first."""
+    from skrank._comparison import compare
+    from skrank.io import read_qrels
+
+    judgments = read_qrels(qrels, encoding=encoding)
+    named = read_runs(runs, encoding, list(judgments))
+    if skip_missing:
+        asked = {query for run in named.values() for query in run.query_ids}
+        judgments = {query: grades for query, grades in judgments.items() if query in asked}
+    settings: dict[str, Any] = {"test": test, "correction": or_none(correction)}
+    result = compare(named, None, judgments, measures=measure or MEASURES, **settings)
+    emit(result.render(format.value, per_query=per_query))
+
+
+def fuse(
+    runs: RunFiles,
+    output: options.RunFile = None,
+    method: Annotated[str, option(metavar="NAME", help=_METHOD)] = "sum",
+    norm: Annotated[str, option(metavar="NAME", help=_NORM)] = "minmax",
+    weights: Annotated[
+        str | None, option(metavar="W,W...", help="A weight for each run. By default all 1.")
+    ] = None,
+    pool: Annotated[str, option(metavar="NAME", help="union or intersection.")] = "union",
+    negative: Annotated[str, option(metavar="NAME", help=_NEGATIVE)] = "shift",
+    depth: Annotated[int, option(metavar="N", min=1, help="The hits to take from a run.")] = 1000,
+    rrf_k: Annotated[float, option(metavar="X", help="The constant of rrf.")] = 60,
+    k: options.Depth = 1000,
+    tag: options.Tag = "skrank",
+    encoding: options.Encoding = None,
+) -> None:
+    """Combine TREC runs into one."""
+    from skrank import _fusion
+
+    options.check_output(output)
+    numbers = None if weights is None else _weights(weights, len(runs))
+    fused = _fusion.fuse(
+        read_runs(runs, encoding),
+        method=method,
+        norm=or_none(norm),
+        weights=numbers,
+        pool=pool,
+        negative=negative,
+        depth=depth,
+        rrf_k=rrf_k,
+        k=k,
+    )
+    emit_run(fused, output, tag)
+
+
+def read_runs(
+    paths: Sequence[Path], encoding: str | None, judged: Sequence[Any] | None = None
+) -> dict[str, "Run"]:
+    """The runs by file name, or by path if two have one name; under the `judged` queries' ids."""
+    from skrank.io import read_run
+
+    distinct = len({path.name for path in paths}) == len(paths)
+    runs: dict[str, Run] = {}
+    for path in paths:
+        with working(f"Reading {path}"):
+            run = read_run(path, encoding=encoding)
+        name = unused(path.name if distinct else str(path), runs)
+        runs[name] = run if judged is None else _lined_up(run, judged, path)
+    return runs
+
+
+def unused(name: str, taken: Mapping[str, Any]) -> str:
+    """`name`, numbered if need be."""
+    numbered = (f"{name} ({number})" for number in range(2, len(taken) + 2))
+    return name if name not in taken else next(n for n in numbered if n not in taken)
+
+
+def _lined_up(run: "Run", judged: Sequence[Any], path: Path) -> "Run":
+    """Match ids as a data set does: "051" is "51", and some judgments count queries by position."""
+    from skrank.datasets._alignment import match_queries
+
+    with warnings.catch_warnings():
+        # Here a judged query that the run lacks is not left out, and `compare` says so.
+        warnings.filterwarnings("ignore", ".* were left out")
+        try:
+            pairs = match_queries(run.query_ids, judged)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+    return run._named([pairs.get(query, query) for query in run.query_ids])
+
+
+def _weights(text: str, n_runs: int) -> list[float]:
+    try:
+        numbers = [float(word) for word in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != n_runs:
+        raise ValueError(f"--weights needs {n_runs} numbers with commas between; got {text!r}.")
+    return numbers

@@ -1,0 +1,130 @@
+"""Estimators written as calls, such as ``RM3(BM25(k1=1))``. They are parsed, never evaluated."""
+
+import ast
+import difflib
+import inspect
+import json
+from collections.abc import Collection, Mapping, Set
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from skrank._cli.options import AUTO
+from skrank._storage.classes import NAMES, RANKERS, VECTORIZERS, class_named
+
+
+def parse_ranker(text: str) -> Any:
+    """A ranker whose parameters have been checked, so that a mistake shows before any wait."""
+    if text.strip() == AUTO:
+        raise ValueError(
+            "The model 'auto' has to be tuned. Pass what 'skrank tune --model auto' prints."
+        )
+    ranker = _parse(text, RANKERS, "model")
+    clone(ranker).fit([[1, 1], [1, 0]])
+    return ranker
+
+
+def parse_vectorizer(text: str) -> Any:
+    return _parse(text, VECTORIZERS, "vectorizer")
+
+
+def unparse(value: Any) -> str:
+    """The text that parses to `value`, without defaults, and fit to put in single quotes."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, BaseEstimator):
+        return f"{type(value).__name__}({', '.join(_arguments(value))})"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False).replace("'", r"\x27")
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{unparse(k)}: {unparse(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, Set) and value:
+        return "{" + ", ".join(sorted(map(unparse, value))) + "}"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(unparse, value))}{',' * (len(value) == 1)})"
+    if isinstance(value, list | Set | np.ndarray):
+        return f"[{', '.join(map(unparse, value))}]"
+    return repr(value)
+
+
+def _arguments(estimator: BaseEstimator) -> list[str]:
+    arguments = []
+    for name, parameter in inspect.signature(type(estimator)).parameters.items():
+        text = unparse(getattr(estimator, name))
+        if parameter.default is parameter.empty:
+            arguments.append(text)
+        elif text != unparse(parameter.default):
+            arguments.append(f"{name}={text}")
+    return arguments
+
+
+def _parse(text: str, names: Collection[str], kind: str) -> Any:
+    example = "'BM25(k1=1.5)'" if kind == "model" else "'TextVectorizer(stemmer=None)'"
+    try:
+        node = ast.parse(text.strip(), mode="eval").body
+        if not isinstance(node, ast.Call | ast.Name):
+            raise SyntaxError("expected a name or a call")
+        return _estimator(node, names, kind)
+    except (RecursionError, MemoryError):
+        cause = "it is nested too deeply"
+    except SyntaxError as error:
+        cause = error.msg
+    raise ValueError(f"Cannot read the {kind} {text!r:.80}: {cause}. Write it like {example}.")
+
+
+def _estimator(node: ast.Call | ast.Name, names: Collection[str], kind: str) -> Any:
+    call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
+    written = ast.unparse(call.func)
+    name = _by_folded_name(names).get(written.lower())
+    if name is None:
+        raise ValueError(f"There is no {kind} {written!r:.60}. {_suggestion(written, names)}")
+    cls = class_named(name)
+    signature = inspect.signature(cls)
+    keywords: dict[str, Any] = {}
+    for keyword in call.keywords:
+        if keyword.arg is None or keyword.arg in keywords:
+            raise SyntaxError("give each parameter once, as name=value")
+        if keyword.arg not in signature.parameters:
+            hint = _suggestion(keyword.arg, signature.parameters)
+            raise ValueError(f"{name} has no parameter {keyword.arg!r}. {hint}")
+        keywords[keyword.arg] = _value(keyword.value)
+    arguments = list(map(_value, call.args))
+    try:
+        signature.bind(*arguments, **keywords)
+    except TypeError as error:
+        usage = ", ".join(
+            parameter.name + "=..." * (parameter.default is not parameter.empty)
+            for parameter in signature.parameters.values()
+        )
+        raise ValueError(f"{name}: {error}. It is written {name}({usage}).") from None
+    return cls(*arguments, **keywords)
+
+
+def _value(node: ast.expr) -> Any:
+    match node:
+        case ast.Name(id=word) if word.lower() not in _by_folded_name(NAMES):
+            if word.title() in ("None", "True", "False"):
+                raise SyntaxError(f"{word} is spelt {word.title()}")
+            raise ValueError(f'{word} is not a model; a word needs quotes, as in "{word}".')
+        case ast.Call() | ast.Name():
+            return _estimator(node, NAMES, "model")
+        case ast.List(elts=items):
+            return list(map(_value, items))
+        case ast.Tuple(elts=items):
+            return tuple(map(_value, items))
+    try:
+        return ast.literal_eval(node)
+    except (ValueError, TypeError):
+        raise SyntaxError(f"{ast.unparse(node):.40} is not a plain value") from None
+
+
+def _by_folded_name(names: Collection[str]) -> dict[str, str]:
+    return {name.lower(): name for name in names}
+
+
+def _suggestion(written: str, names: Collection[str]) -> str:
+    folded = _by_folded_name(names)
+    if close := difflib.get_close_matches(written.lower(), folded, 1, cutoff=0.7):
+        return f"Did you mean {folded[close[0]]}?"
+    return f"Choose from {', '.join(sorted(names))}."
