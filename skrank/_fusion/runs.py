@@ -145,7 +145,7 @@ def _translation(run: Run, ids: DocumentIds) -> NDArray[np.int32] | None:
 def _extended(ids: DocumentIds, others: list[Any], numbered: bool) -> tuple[DocumentIds, NDArray]:
     """`ids` and `others` as one set of ids, and the row there of each of them."""
     # Ids that are nearly in order already make the order of ties quick to find.
-    order = np.arange(len(ids)) if ids.numbered else ids.tie_order[::-1]
+    order: NDArray = np.arange(len(ids)) if ids.numbered else ids.tie_order[::-1]
     values = list(chain(ids.take(order), others))
     order = np.append(order, len(ids) + np.arange(len(others)))
     if numbered:

@@ -15,8 +15,9 @@ from joblib import Parallel, delayed, effective_n_jobs
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from skrank._tuning.space import Space, configured
-from skrank._tuning.starts import Params
-from skrank._tuning.study import ERROR, INTERRUPTED, START, SampledOnly, is_sampled
+from skrank._tuning.starts import Params, starting_points
+from skrank._tuning.study import ERROR, INTERRUPTED, START, is_sampled
+from skrank._tuning.view import SamplerView
 
 
 class Problem(NamedTuple):
@@ -51,26 +52,36 @@ def attempt(params: Params, *problem: Any) -> Outcome:
 class Search:
     """One process's work on a study, which others may share."""
 
-    def __init__(self, study: optuna.Study, storage: Any, space: Space, sampler: Any, seed: int):
-        self.study, self._space, self._seed = study, space, seed
+    def __init__(
+        self,
+        study: optuna.Study,
+        storage: Any,
+        problem: Problem,
+        space: Space,
+        sampler: Any,
+        seed: int,
+    ):
+        self.study, self._problem, self._space, self._seed = study, problem, space, seed
+        self.starts = starting_points(problem.estimator)
         self.first_error: Exception | None = None
-        running = study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
-        view: Any = SampledOnly(storage, {trial.number for trial in running})
-        # A copy, so that a second fit draws the same trials.
-        self._sampled = optuna.Study(study.study_name, view, copy.deepcopy(sampler))
+        # The default sampler learns from the starting points, and so looks near the good ones.
+        given = problem.estimator.get_params() if sampler is None else None
+        places = {name: space.place(given | p) for name, p in self.starts.items() if given}
+        running = {t.number for t in self._trials() if t.state == TrialState.RUNNING}
+        view: Any = SamplerView(storage, running, places, space.distributions)
+        self._sampled = optuna.Study(study.study_name, view, _fresh(sampler))
         self._own_sampler, self._n_asked, self._reseeded = sampler is None, 0, False
         self._stopped = hasattr(sampler, "is_exhausted") and sampler.is_exhausted(self._sampled)
 
     def run(
         self,
-        problem: Problem,
-        starts: dict[str, Params],
         n_trials: int | None,
         timeout: float | None,
         n_jobs: int | None,
         report: Callable[[list[FrozenTrial]], None],
     ) -> None:
-        """Score the `starts` that the study lacks, then sample until it has `n_trials`."""
+        """Score the starting points that the study lacks, then sample until it has `n_trials`."""
+        problem, starts = self._problem, self.starts
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         # Threads share the index, and the engine releases the GIL.
         with Parallel(n_jobs, prefer="threads", batch_size=1) as parallel:
@@ -155,3 +166,11 @@ class Search:
             return {}
         self.first_error = self.first_error or outcome.error
         return {ERROR: f"{type(outcome.error).__name__}: {outcome.error}"}
+
+
+def _fresh(sampler: Any) -> Any:
+    """A copy, so that a second fit draws the same trials. A sampler that holds a lock has none."""
+    try:
+        return copy.deepcopy(sampler)
+    except TypeError:
+        return sampler

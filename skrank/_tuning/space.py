@@ -1,6 +1,7 @@
 """Search spaces as users write them, and as Optuna can store them."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,13 @@ class Dimension:
 
     def value(self, stored: Any) -> Any:
         return self.objects.get(stored, stored)
+
+    def holds(self, value: Any) -> bool:
+        d = self.distribution
+        if isinstance(d, CategoricalDistribution):
+            return isinstance(value, str | int | float | None) and value in d.choices
+        on_grid = isinstance(value, Real) and (d.step is None or (value - d.low) % d.step == 0)
+        return on_grid and d.low <= value <= d.high
 
     def examples(self) -> list[Any]:
         d = self.distribution
@@ -116,6 +124,17 @@ class Space:
             for name, dimension in self.branches[branch].items()
             if (key := self._key(branch, name)) in stored
         }
+
+    @property
+    def distributions(self) -> dict[str, Any]:
+        """Those of the first dict."""
+        return {name: dimension.distribution for name, dimension in self.branches[0].items()}
+
+    def place(self, params: Params) -> Params:
+        """The point at which an estimator with these `params` lies. Empty if it lies outside."""
+        dimensions = {} if self.is_branched else self.branches[0]
+        inside = all(name in params and d.holds(params[name]) for name, d in dimensions.items())
+        return {name: params[name] for name in dimensions} if inside else {}
 
     def contents(self) -> list[dict[str, Any]]:
         """What two spaces must share for one to read the other's trials."""

@@ -1,4 +1,4 @@
-"""Opening an Optuna study, and showing its sampler only the trials that it chose."""
+"""Opening an Optuna study, and the marks that its trials carry."""
 
 import os
 import time
@@ -78,26 +78,3 @@ def open_study(storage: Any, name: str | None, fingerprint: dict[str, str] | Non
 def is_sampled(trial: FrozenTrial) -> bool:
     """Whether a sampler chose this trial, and it was not cut short."""
     return START not in trial.user_attrs and INTERRUPTED not in trial.user_attrs
-
-
-class SampledOnly:
-    """A storage as a sampler should see it.
-
-    A trial with no parameters leaves Optuna no search space that all trials share: Gaussian
-    processes and CMA-ES then sample at random, and brute force stops. The `abandoned` trials are
-    hidden too, so that a grid returns to the points at which an earlier process was killed.
-    """
-
-    def __init__(self, storage: Any, abandoned: set[int]):
-        self._storage, self._abandoned = storage, abandoned
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._storage, name)
-
-    def get_all_trials(self, *args: Any, **kwargs: Any) -> list[FrozenTrial]:
-        return [
-            trial
-            for trial in self._storage.get_all_trials(*args, **kwargs)
-            if is_sampled(trial)
-            and (trial.number not in self._abandoned or trial.state.is_finished())
-        ]

@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 from skrank._models.base import Ranker
 from skrank._retrieval.queries import split_queries
 from skrank._tuning.fingerprint import fingerprint
-from skrank._tuning.starts import starting_points
 from skrank._validation import check_integer, check_number
 from skrank.metrics import make_scorer
 
@@ -148,7 +147,7 @@ class OptunaTuner(MetaEstimatorMixin, BaseEstimator):
         if y is None and not callable(self.scoring):
             raise ValueError("Tuning needs the judgments y, with an entry for each query.")
         problem = search.Problem(self.estimator, X, y, self._scorer(), fit_params)
-        space, starts = Space(self._distributions()), starting_points(self.estimator)
+        space = Space(self._distributions())
         space.check(self.estimator)
         seed = check_random_state(self.random_state).randint(2**31 - 1)
         marks = None
@@ -159,10 +158,10 @@ class OptunaTuner(MetaEstimatorMixin, BaseEstimator):
         with study.quietly():
             storage = study.open_storage(self.storage)
             opened = study.open_study(storage, self.study_name, marks)
-            work = search.Search(opened, storage, space, self.sampler, seed)
+            work = search.Search(opened, storage, problem, space, self.sampler, seed)
             try:
                 with results.progress(self.verbose, self.n_trials) as report:
-                    work.run(problem, starts, self.n_trials, self.timeout, self.n_jobs, report)
+                    work.run(self.n_trials, self.timeout, self.n_jobs, report)
             except KeyboardInterrupt:
                 interrupted = True
 
@@ -173,10 +172,10 @@ class OptunaTuner(MetaEstimatorMixin, BaseEstimator):
         if interrupted:
             warnings.warn("Tuning was interrupted; the best trial so far is kept.", stacklevel=2)
         params = [
-            starts.get(trial.user_attrs.get(study.START, "")) or space.params(trial.params)
+            work.starts.get(trial.user_attrs.get(study.START, "")) or space.params(trial.params)
             for trial in trials
         ]
-        best_params = clone(params[trials.index(best)], safe=False)
+        best_params = clone(params[best.number], safe=False)
         self.__dict__.pop("best_estimator_", None)
         if self.refit:
             self.best_estimator_ = configured(self.estimator, best_params).fit(X, y, **fit_params)
@@ -216,6 +215,15 @@ class OptunaTuner(MetaEstimatorMixin, BaseEstimator):
     def save(self, path: Any, **options: Any) -> None:
         """Save the best estimator, for `Retriever.load`."""
         self._best().save(path, **options)
+
+    def __sklearn_clone__(self) -> Self:
+        params = self.get_params(deep=False)
+        # A copy of a storage would be another place, and fit makes its own copy of the sampler.
+        shared = {name: params.pop(name) for name in ("storage", "sampler")}
+        twin = type(self)(**clone(params, safe=False), **shared)
+        if hasattr(self, "_metadata_request"):
+            twin._metadata_request = clone(self._metadata_request, safe=False)
+        return twin
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
