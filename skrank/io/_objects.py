@@ -42,7 +42,7 @@ def _unwrap(whole: dict[str, Any], selection: Selection) -> Iterable[Any]:
             return _transposed(whole)
     if has_id and not texts.isdisjoint(members):
         return [whole]
-    wrapped = [members.get(key) for key in _WRAPPERS[selection.kind.noun]]
+    wrapped = [members[key] for key in _WRAPPERS[selection.kind.noun] if key in members]
     wrapped = [value for value in wrapped if isinstance(value, dict | list)] or [
         value for value in whole.values() if isinstance(value, list) and dict in map(type, value)
     ]

@@ -14,7 +14,8 @@ Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
 DELIMITERS = "\t,;|"
-_HEADER_WITHIN = 30  # lines
+_SAMPLE = 200  # rows from which the layout is judged
+_HEADER_WITHIN = 30  # rows
 
 
 def split_rows(lines: Iterable[Line], delimiter: str, path: Path) -> Iterator[Row]:
@@ -82,14 +83,16 @@ def _are_rows(taken: list[Line], width: int) -> bool:
 
 def head_rows(source: Source, delimiter: str) -> list[Row]:
     """The first rows, read leniently since the delimiter is only being tried."""
-    lines = [line + "\n" for line in source.head_lines()[:200]]
+    lines = [line + "\n" for line in source.head_lines()]
     if delimiter == " ":
-        return [(n, line.split()) for n, line in enumerate(lines, 1) if line.strip()]
+        return [(n, line.split()) for n, line in enumerate(lines, 1) if line.strip()][:_SAMPLE]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows, number = [], 1
     for cells in reader:
         if any(cells := [cell.strip() for cell in cells]):
             rows.append((number, cells))
+        if len(rows) == _SAMPLE:
+            break
         number = reader.line_num + 1
     return rows
 

@@ -103,7 +103,8 @@ class _Meter:
         self.count = 0
 
     def read(self, size: int) -> bytes:
-        data = self.file.read(size)
+        # Reading far ahead would count bytes that have not been expanded yet.
+        data = self.file.read(min(size, 2048))
         self.count += len(data)
         return data
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import dropwhile
 from pathlib import Path
 
 from skrank.io._fields import Selection, position
@@ -27,8 +28,9 @@ def table_records(source: Source, selection: Selection, declared: bool) -> Itera
     if not delimiter and not declared:
         return _prose(source, selection)
     rows = head_rows(source, delimiter or "\t")
-    if delimiter and not selection.named and _starts_with_names(rows):
-        line, names = rows[0]
+    untitled = list(dropwhile(_is_title, rows))
+    if delimiter and not selection.named and _starts_with_names(untitled):
+        line, names = untitled[0]
         if len(names) > 2:
             cause = f"no column has a usual name; name the id and text fields among {some(names)}"
             raise error(source.path, line, cause)
@@ -75,10 +77,16 @@ def _delimiter(source: Source, declared: bool) -> str:
     return min(lengths, key=lengths.__getitem__, default="")
 
 
+def _is_title(row: Row) -> bool:
+    return filled(row[1]) == 1 and " " in row[1][0]
+
+
 def _starts_with_names(rows: list[Row]) -> bool:
     """Whether the first row is a few words, above a column of numbers or of sentences."""
+    if len(rows) < 2:
+        return False
     first, *rest = (cells for _, cells in rows)
-    if not rest or any(re.search(r"\d", cell) or len(cell.split()) > 2 for cell in first):
+    if len(first) < 2 or any(re.search(r"\d", cell) or len(cell.split()) > 2 for cell in first):
         return False
     return any(
         all(re.search(r"\d", cell) for cell in column)
@@ -104,7 +112,7 @@ def _without_header(
         return
     rows = split_rows(source.lines(), delimiter, path)
     if selection.id_field is None:
-        while len(head) > 1 and filled(head[0][1]) == 1 and " " in head[0][1][0]:
+        while len(head) > 1 and _is_title(head[0]):
             warn(path, head[0][0], f"{quote(head[0][1][0])} was taken for a title, and left out")
             head, _ = head[1:], next(rows, None)
         id_at = _id_column(head, texts, path)
