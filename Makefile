@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.has-plot
-	$(BIN)/skrank compare
+	$(BIN)/skrank compare --tune --trials 10 --folds 2
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -n auto

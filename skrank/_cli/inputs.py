@@ -75,7 +75,10 @@ class Documents:
         with working(f"Reading {source}") if local else nullcontext():  # ir_datasets has its own.
             data = load(source, **self._fields(), **options)
         if data.sources:
-            note("Took " + "; ".join(f"the {part} from {path}" for part, path in data.sources.items()))
+            note(
+                "Took "
+                + "; ".join(f"the {part} from {path}" for part, path in data.sources.items())
+            )
         return data
 
     def _fields(self) -> dict[str, Any]:
