@@ -1,0 +1,113 @@
+"""The cluster that a retriever and its clones use."""
+
+import threading
+import uuid
+import weakref
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import dask.config
+from distributed import Client, Future, LocalCluster, get_client, get_worker, worker_client
+
+
+def local_cluster(**options: Any) -> LocalCluster:
+    """Worker processes of one thread each, which only this machine can reach."""
+    # Dask opens an HTTP port even with no dashboard. These leave it on loopback, serving nothing.
+    no_pages = {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+    with dask.config.set(no_pages):
+        return LocalCluster(
+            host="127.0.0.1",
+            processes=True,
+            threads_per_worker=1,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            **options,
+        )
+
+
+class Connection:
+    """The client that was `given`, or else that of a local cluster, started on first use.
+
+    A client cannot be pickled, so a copy in another process connects to the same scheduler.
+    """
+
+    def __init__(self, given: Client | None, address: str | None = None):
+        if given is not None and not isinstance(given, Client):
+            raise TypeError(f"client must be a dask.distributed.Client or None; got {given!r}.")
+        self.given, self._address = given, address
+        self._own: Client | None = None
+        self._lock = threading.Lock()
+        self._token = uuid.uuid4().hex
+        _connections[self._token] = self
+
+    @property
+    def client(self) -> Client:
+        if self.given is not None:
+            return self.given
+        if self._address is not None:
+            return get_client(self._address)
+        with self._lock:
+            if self._own is None:
+                self._own = Client(local_cluster(), set_as_default=False)
+                self._abandoned = weakref.finalize(self, _stop_soon, self._own)
+                self._abandoned.atexit = False  # Dask sees to that.
+            return self._own
+
+    def gather(self, futures: Sequence[Future]) -> list[Any]:
+        """Every result, or the first error. Dask computes again what a dead worker held."""
+        # A task that waits for others must give up its thread, or they may never start.
+        with worker_client() if _in_worker() else nullcontext():
+            return self.client.gather(list(futures))
+
+    def close(self) -> None:
+        """Stop the cluster, if it was started here."""
+        with self._lock:
+            if self._own is not None:
+                self._abandoned.detach()
+                _stop(self._own)
+                self._own = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        client = self.given or self._own
+        scheduler = client and client.scheduler
+        return _reconnect, (self._token, scheduler.address if scheduler else self._address)
+
+
+_connections: weakref.WeakValueDictionary[str, Connection] = weakref.WeakValueDictionary()
+
+
+def new_keys(name: str, count: int) -> list[tuple[str, int]]:
+    """Keys for a group of tasks of its own.
+
+    Dask takes a group with many more tasks than inputs for one that loads data, and runs it on
+    any worker. Were all searches one group, the shards would travel to them.
+    """
+    group = f"skrank-{name}-{uuid.uuid4().hex}"
+    return [(group, number) for number in range(count)]
+
+
+def _reconnect(token: str, address: str | None) -> Connection:
+    if (connection := _connections.get(token)) is None:
+        connection = _connections[token] = Connection(None, address)
+        connection._token = token
+    return connection
+
+
+def _in_worker() -> bool:
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _stop(client: Client) -> None:
+    cluster = client.cluster
+    client.close()
+    cluster.close()
+
+
+def _stop_soon(client: Client) -> None:
+    # Garbage may be collected on the cluster's own event loop, which must not wait for itself.
+    threading.Thread(target=_stop, args=(client,)).start()

@@ -1,0 +1,143 @@
+"""A ranker whose documents are on the shards.
+
+The ranker is fitted on the client, over an index that has the collection's statistics and none of
+its documents. There it checks its input, plans queries, expands them and fuses runs as it always
+does. Only the scoring of a plan is handed to the shards.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from dask.base import tokenize
+from numpy.typing import NDArray
+from sklearn.base import clone
+
+from skrank._engine import Candidates, Index, Plan
+from skrank._feedback.base import Feedback
+from skrank._fusion import ScoreFusion
+from skrank._fusion.rule import Rule, weights_in_use
+from skrank._ids import DocumentIds
+from skrank._models.base import Ranker, check_ranker, fit_member
+from skrank._models.term import TermRanker
+from skrank._ragged import offsets_of
+from skrank._run import Run
+from skrank._weighting.notation import Statistics
+from skrank.distributed._collection import Collection
+from skrank.distributed._merge import among_all, among_hits, contenders
+from skrank.distributed._shard import Hits, Model, Shard
+
+_HITS_AT_A_TIME = 1 << 21
+"""The client merges about so many, however many shards there are."""
+
+_INDEX_HOOKS = ("fit", "search", "_fit", "_search", "_prepare", "_biases", "_parts")
+
+
+def check_shardable(ranker: Ranker) -> None:
+    """Refuse a ranker that shards cannot run exactly, or that has a bad parameter."""
+    _check_kind(ranker)
+    one_term = Statistics(1, np.ones(1, np.int64), np.ones(1))
+    fit_member(ranker, _outline(one_term), {})
+
+
+def over_shards(ranker: Ranker, collection: Collection) -> Any:
+    """A fitted clone of `ranker` whose `search` gives rows of the whole collection."""
+    index: Any = _outline(collection.statistics)
+    fitted = fit_member(ranker, index, {})
+    index.ids, index.rows = collection.ids, collection
+    members = list(_members(fitted))
+    n_models = sum(not isinstance(member, ScoreFusion) for member in members)
+    for member in members:
+        member.n_documents_ = collection.statistics.N
+        if isinstance(member, ScoreFusion):
+            member._rule = _RuleAfterMerge(**vars(member._rule))
+            continue
+        bare = clone(member)
+        model = Model(bare, tokenize(bare), n_models)
+        if isinstance(member, Feedback):
+            member.ranker_._model.scorer = _Scorer(collection, model, first_pass=True)
+        if not isinstance(member, Feedback) or member._model is not member.ranker_._model:
+            member._model.scorer = _Scorer(collection, model, first_pass=False)
+    return fitted
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    """Stands in for the engine's scorer."""
+
+    collection: Collection
+    model: Model
+    first_pass: bool
+
+    def search(self, plan: Plan, k: int, candidates: Candidates | None, n_threads: int) -> Run:
+        collection, ids = self.collection, self.collection.ids
+        k = min(k, len(ids))
+        request = {"model": self.model, "first_pass": self.first_pass, "n_threads": n_threads}
+        allowed = _by_shard(candidates, collection.offsets)
+        futures = collection.submit(Shard.search, allowed, plan=plan, k=k, **request)
+        step = max(1, _HITS_AT_A_TIME // max(1, len(plan) * k))
+        best: list[Hits] = []
+        while futures:
+            best = [contenders([*best, *collection.connection.gather(futures[:step])], k)]
+            del futures[:step]
+        rows, [run] = among_hits([Run(*best[0], ids)])
+        return among_all(Run._ranked(run._offsets, run._rows, run._scores, run._ids, k), rows, ids)
+
+
+class _RuleAfterMerge(Rule):
+    """Fuses the members' merged runs, with no need of any other document's id."""
+
+    def fuse(self, runs: Sequence[Run], k: int | None = None) -> Run:
+        rows, members = among_hits(runs)
+        return among_all(super().fuse(members, k), rows, runs[0]._ids)
+
+
+def _check_kind(ranker: Any) -> None:
+    check_ranker("ranker", ranker)
+    name = type(ranker).__name__
+    if not isinstance(ranker, TermRanker | Feedback | ScoreFusion):
+        raise TypeError(
+            f"{name} cannot be sharded exactly: its scores take more from the other documents "
+            "than the collection's statistics. Use it in a Retriever."
+        )
+    for hook in _INDEX_HOOKS:
+        if hasattr(ranker, hook) and not getattr(ranker, hook).__module__.startswith("skrank."):
+            raise TypeError(
+                f"{name} cannot be sharded exactly: its own {hook} would see one shard, and take "
+                "it for the collection. Use it in a Retriever."
+            )
+    if isinstance(ranker, Feedback):
+        _check_kind(ranker._checked_ranker())
+    elif isinstance(ranker, ScoreFusion):
+        members = ranker._members()
+        for member in weights_in_use(ranker.weights, list(members)):
+            _check_kind(members[member])
+
+
+def _outline(statistics: Statistics) -> Index:
+    """An index with these statistics. Models want a document, so it has one of one word."""
+    offsets = np.ones(len(statistics.df) + 1, dtype=np.int64)
+    offsets[0] = 0
+    docs, counts = np.zeros(offsets[-1], np.uint32), np.ones(offsets[-1], np.uint8)
+    return Index(offsets, docs, counts, DocumentIds(1), statistics)
+
+
+def _members(fitted: Any) -> Iterator[Any]:
+    """The ranker, and the members of any fusion in it."""
+    yield fitted
+    if isinstance(fitted, ScoreFusion):
+        for member in fitted.named_rankers_.values():
+            yield from _members(member)
+
+
+def _by_shard(candidates: Candidates | None, offsets: NDArray) -> Iterator[Candidates | None]:
+    """The candidates that each shard holds, in its own rows."""
+    for first, end in pairwise(offsets):
+        if candidates is None:
+            yield None
+            continue
+        here = (first <= candidates.rows) & (candidates.rows < end)
+        before, rows = offsets_of(here), (candidates.rows[here] - first).astype(np.uint32)
+        yield Candidates(before[candidates.starts], before[candidates.ends], rows)

@@ -1,0 +1,127 @@
+"""What a worker keeps: the index of some documents, with the statistics of them all."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dask.sizeof import sizeof
+from numpy.typing import NDArray
+from scipy import sparse
+
+from skrank._engine import Candidates, Index, Plan
+from skrank._ids import DocumentIds
+from skrank._models.base import Ranker, fit_member
+from skrank._ragged import ranges
+from skrank._retrieval.updates import widened
+from skrank.distributed._counting import Counted, hashes_of
+from skrank.distributed._vocabulary import Vocabulary
+
+Hits = tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]
+"""The offsets, rows and scores of a run."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a shard stands in the collection, and what its source held when it was counted."""
+
+    name: str
+    first_row: int
+    size: int
+    digest: bytes
+
+
+@dataclass(frozen=True)
+class Model:
+    """A term ranker or a feedback ranker, as bare parameters that a shard fits for itself."""
+
+    ranker: Ranker
+    token: str
+    n_kept: int
+    """The number of models that one search uses, and that a shard therefore keeps fitted."""
+
+
+class Shard:
+    """Its methods take and give rows of the whole collection."""
+
+    def __init__(self, index: Index, first_row: int, hashes: NDArray[np.uint64]):
+        self._index, self._first_row, self._hashes = index, first_row, hashes
+        self._by_hash = np.argsort(hashes).astype(np.uint32)
+        self._fitted: dict[str, Any] = {}
+        self._lock = threading.Lock()
+
+    @classmethod
+    def of(cls, counted: Counted, vocabulary: Vocabulary, place: Place, numbered: bool) -> "Shard":
+        if counted.summary.digest != place.digest:
+            raise RuntimeError(
+                f"A lost shard cannot be rebuilt: {place.name} no longer gives the documents that "
+                "were indexed. Call fit to index the corpus as it is now."
+            )
+        columns, counts = vocabulary.columns(counted.summary.terms), counted.columns
+        if (columns < 0).any():
+            columns, counts = columns[columns >= 0], counts[:, columns >= 0]
+        counts = widened(counts, columns, len(vocabulary.terms))
+        ids = DocumentIds(place.size, counted.ids or None, numbered)
+        index = Index(counts.indptr, counts.indices, counts.data, ids, vocabulary.statistics)
+        return cls(index, place.first_row, counted.hashes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shard, (self._index, self._first_row, self._hashes)
+
+    def __sizeof__(self) -> int:
+        # Dask asks once, before any search, so this counts what searching with one model adds:
+        # a weight for each posting, lengths and the order of ties, and each term's bounds.
+        index = self._index
+        n_documents, n_terms = index.shape
+        held = index.offsets, index.docs, index.counts, index.ids.values, self._hashes
+        return sizeof(held) + 4 * index.n_postings + 36 * n_documents + 16 * n_terms
+
+    def __len__(self) -> int:
+        return self._index.shape[0]
+
+    def search(
+        self,
+        candidates: Candidates | None,
+        *,
+        model: Model,
+        first_pass: bool,
+        plan: Plan,
+        k: int,
+        n_threads: int,
+    ) -> Hits:
+        """The best `k` for each query. `candidates` are in this shard's own rows."""
+        ranker = self._fit(model)
+        scorer = (ranker.ranker_ if first_pass else ranker)._model.scorer
+        run = scorer.search(plan, k, candidates, n_threads)
+        return run._offsets, run._rows + np.int32(self._first_row), run._scores
+
+    def ids_at(self, rows: NDArray) -> list[Any]:
+        return self._index.ids.take(rows - self._first_row)
+
+    def counts_at(self, rows: NDArray) -> sparse.csr_array:
+        # This passes over the postings, where a copy by document would double the shard.
+        return self._index.columns[rows - self._first_row].tocsr()
+
+    def find(self, *, names: list[str]) -> dict[str, int]:
+        """The row of each of these ids that is here."""
+        return dict(self.with_hashes(hashes=np.unique(hashes_of(names))))
+
+    def with_hashes(self, *, hashes: NDArray[np.uint64]) -> list[tuple[str, int]]:
+        """The id as a string, and the row, of each document whose id has one of these hashes."""
+        ordered = self._hashes[self._by_hash]
+        starts, ends = (ordered.searchsorted(hashes, side) for side in ("left", "right"))
+        rows = self._by_hash[ranges(starts, ends - starts)].astype(np.int64)
+        names = map(str, self._index.ids.take(rows))
+        return list(zip(names, (rows + self._first_row).tolist(), strict=True))
+
+    def hashes(self, *, bucket: int, n_buckets: int) -> NDArray[np.uint64]:
+        return self._hashes[self._hashes % np.uint64(n_buckets) == bucket]
+
+    def _fit(self, model: Model) -> Any:
+        """The fitted ranker, with the weights that earlier searches computed."""
+        with self._lock:
+            ranker = self._fitted.pop(model.token, None)
+            for old in list(self._fitted)[: max(0, len(self._fitted) + 1 - model.n_kept)]:
+                del self._fitted[old]
+            self._fitted[model.token] = ranker or fit_member(model.ranker, self._index, {})
+            return self._fitted[model.token]
