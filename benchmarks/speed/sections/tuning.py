@@ -55,13 +55,13 @@ def _time(tokens: Tokens, settings: Settings) -> dict:
         return evaluator.calc_aggregate(run)[ir_measures.AP]
 
     tuned, peers = study(), settings.chosen(PEERS)
-    best = [tuned.best_params_[name] for name in space]
+    best = [tuned.best_estimator_.get_params()[name] for name in space]
     scores = {"skrank": tuned.best_score_} | {name: trial(name, *best) for name in peers}
     # Rounding can break a tie the other way, and that moves one query's AP.
     require(max(scores.values()) - min(scores.values()) < 0.01, f"MAP differs: {scores}.")
     tasks = {"skrank": ready(study)} | {name: ready(trial, name, *best) for name in peers}
     seconds = interleave(tasks, settings.rounds)
-    seconds["skrank"] /= N_TRIALS
+    seconds["skrank"] /= len(tuned.trials_)
     return {"seconds": seconds, "map": scores}
 
 
