@@ -18,6 +18,7 @@ StrPath = str | os.PathLike[str]
 
 BLOCK = 2**18
 _HEAD = 2**16
+_READ_AHEAD = 2**17  # what gzip may have taken from the file, and not yet expanded
 _FOREIGN = {
     rb"PK\x03\x04": "a zip archive or an Office file; unpack it, or save it as CSV",
     rb"\xd0\xcf\x11\xe0": "an Office file; save it as CSV",
@@ -103,8 +104,7 @@ class _Meter:
         self.count = 0
 
     def read(self, size: int) -> bytes:
-        # Reading far ahead would count bytes that have not been expanded yet.
-        data = self.file.read(min(size, 2048))
+        data = self.file.read(size)
         self.count += len(data)
         return data
 
@@ -118,11 +118,11 @@ def _inflate(file: BufferedReader, path: Path) -> Iterator[bytes]:
             while block := stream.read(BLOCK):
                 held.append(block)
                 size = len(held) * BLOCK
-                if size <= meter.count * _limits.EXPANSION:
+                if size > max(_limits.RECORD, meter.count * _limits.EXPANSION):
+                    raise too_expansive(path)
+                if size > _limits.RECORD or size <= (meter.count - _READ_AHEAD) * _limits.EXPANSION:
                     yield from held
                     held, meter.count = [], 0
-                elif size > _limits.RECORD:
-                    raise too_expansive(path)
     except (EOFError, zlib.error, gzip.BadGzipFile) as problem:
         raise error(path, None, f"the gzip data is damaged or cut short ({problem})") from None
     yield from held

@@ -3,14 +3,13 @@ import tracemalloc
 
 import pytest
 
+import skrank._retrieval  # noqa: F401 (imported now, so that its memory is not measured)
 from skrank.io import _limits, read_corpus, read_qrels, read_queries, read_run
 
 SMALL = 2**20
 
 
 def peak_while_refusing(read, path, message):
-    import skrank._retrieval  # noqa: F401 (so that importing it is not what is measured)
-
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=message):
