@@ -6,7 +6,8 @@ import re
 _UNPRINTABLE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
 )
-_FORMULA = re.compile(r"\t|\s*[=+\-@＝＋－＠]")
+# Some spreadsheets also start a cell after a semicolon, a tab or a line break, quoted or not.
+_FORMULA = re.compile(r"""^(?=\t)|(?:^|(?<=[;\t\n]))(?=[\s"]*[=+\-@＝＋－＠])""")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$#]")
 _LATEX = str.maketrans(
@@ -34,7 +35,7 @@ def printable(text: str, keep: str = "") -> str:
 def csv_cell(text: str) -> str:
     """Put an apostrophe before what a spreadsheet would run as a formula."""
     text = printable(text, keep="\n\t")
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    return text if _NUMBER.fullmatch(text) else _FORMULA.sub("'", text)
 
 
 def markdown(text: str) -> str:

@@ -92,9 +92,11 @@ class QuerySet:
                 f"{list(run.query_ids[:3])}, and they have ids such as {missing[:3]}."
             )
         if missing:
+            strange = sorted(set(theirs) - set(own))
+            hint = f" It has other ids, such as {strange[:3]}: do the ids match?" if strange else ""
             warnings.warn(
                 f"The run {name!r} lacks {len(missing)} of the {len(positions)} judged queries, "
-                f"such as {missing[:3]}. They count 0.",
+                f"such as {missing[:3]}. They count 0.{hint}",
                 stacklevel=3,
             )
         with_an_empty_one = np.append(run._offsets, run._offsets[-1])

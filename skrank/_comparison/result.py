@@ -96,7 +96,8 @@ class Comparison:
         names = list(self._parts)
         base = names.index(self.baseline)
         others = np.arange(len(names)) != base
-        means, against = {}, {}
+        means: dict[str, Any] = {}
+        against: dict[str, Any] = {}
         for measure in measures:
             values = self.per_query[str(measure)].to_numpy().T
             mean = means[str(measure)] = np.array([aggregate(measure, row) for row in values])

@@ -57,7 +57,10 @@ def tuned(system: Any, queries: Any, y: Any, seed: Any) -> tuple[Any, dict[str, 
     if "random_state" in params and params["random_state"] is None:
         changes["random_state"] = seed
     tuner.set_params(**changes)
-    return system.fit(queries, y), tuner.best_params_
+    system.fit(queries, y)
+    if getattr(tuner, "_interrupted", False):
+        raise KeyboardInterrupt  # The tuner kept its best so far, but that is no fair comparison.
+    return system, tuner.best_params_
 
 
 def make_folds(cv: Any, size: int, judged: NDArray[np.int64], seed: Any) -> list[Fold]:
