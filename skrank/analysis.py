@@ -1,0 +1,91 @@
+"""Statistics that relate the retrieval models to each other on a collection."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skrank._models import TfIdf
+from skrank._retrieval import Retriever
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+__all__ = ["FrequencyCorrelation", "frequency_correlation"]
+
+
+@dataclass(frozen=True, eq=False)
+class FrequencyCorrelation:
+    """The result of `frequency_correlation`.
+
+    Attributes
+    ----------
+    rho : float
+        Spearman's rank correlation.
+    p_value : float
+        Two-sided.
+    terms : DataFrame
+        The columns ``cf`` and ``df``, with a row per distinct query term.
+    """
+
+    rho: float
+    p_value: float
+    terms: "pd.DataFrame" = field(repr=False)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each term's df against its cf, as `skrank.plot.frequencies` does."""
+        from skrank.plot import frequencies
+
+        return frequencies(self, ax=ax)
+
+
+def frequency_correlation(
+    corpus: Any, queries: Any, *, vectorizer: Any = None
+) -> FrequencyCorrelation:
+    """Correlate the collection frequency (cf) of query terms with their document frequency (df).
+
+    A language model discounts a term by cf, and TF-IDF by df. The nearer rho is to 1, the more
+    alike they weigh the terms of these queries (Lu, Table 2). Each term counts once, and terms
+    that no document holds are dropped.
+
+    Parameters
+    ----------
+    corpus : Corpus, or what `Corpus` takes
+    queries : sequence of str, or mapping from id to str
+        If the corpus is a matrix of counts, so are the queries.
+    vectorizer : transformer, optional
+        By default ``TextVectorizer()``, which drops stop words and stems, as Lu did.
+
+    Returns
+    -------
+    FrequencyCorrelation
+
+    Examples
+    --------
+    >>> documents = ["fox fox owl", "fox hen owl", "fox"]
+    >>> result = frequency_correlation(documents, ["fox and owl", "hen or yak"])
+    >>> round(result.rho, 3), result.terms.loc["fox"].to_dict()
+    (1.0, {'cf': 4.0, 'df': 3.0})
+    """
+    import pandas as pd
+    from scipy.stats import spearmanr
+
+    # Through a retriever, the corpus's index is shared with those that search it.
+    retriever = Retriever(TfIdf(), corpus, vectorizer=vectorizer).fit()
+    counts, _ = retriever._vectorise(queries)
+    statistics = retriever.ranker_._index.statistics
+    columns = np.unique(retriever.ranker_._check_queries(counts).indices)
+    columns = columns[statistics.df[columns] > 0]
+    cf, df = statistics.cf[columns], statistics.df[columns]
+    if len(columns) < 3:
+        raise ValueError(
+            f"A correlation needs at least 3 query terms that the corpus holds; got {len(columns)}."
+        )
+    for name, values in ("cf", cf), ("df", df):
+        if values.min() == values.max():
+            raise ValueError(f"There is no correlation: every query term has {name} {values[0]:g}.")
+    result = spearmanr(cf, df)
+    names = pd.Index(retriever._words(columns.tolist()), name="term")
+    terms = pd.DataFrame({"cf": cf, "df": df}, names)
+    return FrequencyCorrelation(float(result.statistic), float(result.pvalue), terms)
