@@ -6,38 +6,39 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from skrank._ragged import offsets_of
+from skrank._ragged import offsets_of, ranges
 from skrank._run import Run
 
 _HITS_PER_BLOCK = 1 << 15
-"""Few enough for the temporaries to stay in the cache, and for a hit's key to fit 64 bits."""
+"""Few enough for the temporaries to stay in the cache."""
 
 
 class Pool:
     """Query q's pool is ``rows[offsets[q]:offsets[q + 1]]``. Run m's hits lie at ``slots[m]``."""
 
-    def __init__(self, runs: Sequence[Run]):
+    def __init__(self, runs: Sequence[Run], table: NDArray[np.int32]):
+        """`table` is room for a number per document. What it holds does not matter."""
         if len(runs) == 1:
-            self.offsets, self.rows = runs[0]._offsets, runs[0]._rows
+            self.offsets, self.rows = runs[0]._offsets, runs[0]._rows.astype(np.intp)
             self.slots = [np.arange(len(self.rows))]
             return
-        # One sort brings a document's hits together: a key is query, row and position, in bits.
-        ends = offsets_of([len(run._rows) for run in runs])
-        position_bits, row_bits = int(ends[-1]).bit_length(), len(runs[0]._ids).bit_length()
-        starts = np.arange(len(runs[0]) + 1) << row_bits
-        keys = np.concatenate([starts[:-1].repeat(np.diff(r._offsets)) | r._rows for r in runs])
-        keys <<= position_bits
-        keys |= np.arange(len(keys))
-        keys.sort()
-        cells = keys >> position_bits
-        first = np.ones(len(keys), dtype=bool)
-        np.not_equal(cells[1:], cells[:-1], out=first[1:])
-        slots = np.empty_like(keys)
-        slots[keys & ((1 << position_bits) - 1)] = first.cumsum() - 1
-        cells = cells.compress(first)
-        self.offsets = cells.searchsorted(starts)
-        self.rows = (cells & ((1 << row_bits) - 1)).astype(np.int32)
-        self.slots = [slots[start:end] for start, end in pairwise(ends)]
+        lengths = np.array([np.diff(run._offsets) for run in runs])
+        starts = offsets_of(lengths.T.ravel())  # Query by query, and within that run by run.
+        where = [ranges(starts[m : -1 : len(runs)], lengths[m]) for m in range(len(runs))]
+        rows = np.empty(starts[-1], dtype=np.intp)
+        for run, hits in zip(runs, where, strict=True):
+            rows[hits] = run._rows
+        # Each hit writes its position under its row. The one that stays stands for the document.
+        positions = np.arange(len(rows), dtype=np.int32)
+        leaders, bounds = np.empty_like(positions), starts[:: len(runs)]
+        for start, end in pairwise(bounds.tolist()):
+            table[rows[start:end]] = positions[start:end]
+            leaders[start:end] = table.take(rows[start:end])
+        leading = np.flatnonzero(leaders == positions)
+        slots = np.empty(len(rows), dtype=np.intp)
+        slots[leading] = np.arange(len(leading))
+        self.offsets, self.rows = leading.searchsorted(bounds), rows.take(leading)
+        self.slots = [slots.take(leaders.take(hits)) for hits in where]
 
     def spread(self, by_query: NDArray) -> NDArray:
         """Give each document the value of its query."""

@@ -48,7 +48,8 @@ class Rule:
 
     def fuse(self, runs: Sequence[Run], k: int | None = None) -> Run:
         """The best `k` of each query's pool, from a run for each of `weights`, in their order."""
-        return joined([self._fuse_block(block, k) for block in blocks(list(map(self._cut, runs)))])
+        runs, table = list(map(self._cut, runs)), np.empty(len(runs[0]._ids), dtype=np.int32)
+        return joined([self._fuse_block(block, Pool(block, table), k) for block in blocks(runs)])
 
     def explain(self, runs: Sequence[Run], row: int) -> dict[str, Any]:
         """The columns of a table of what each member says about a document, for one query."""
@@ -92,9 +93,8 @@ class Rule:
         return x, method.weigh(x, weight), absent
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _fuse_block(self, runs: Sequence[Run], k: int | None) -> Run:
-        method, pool = METHODS[self.method], Pool(runs)
-        offsets, rows = pool.offsets, pool.rows
+    def _fuse_block(self, runs: Sequence[Run], pool: Pool, k: int | None) -> Run:
+        method, offsets, rows = METHODS[self.method], pool.offsets, pool.rows
         scores = np.full(len(rows), method.neutral, dtype=np.float64)
         for run, weight, slots in zip(runs, self.weights.values(), pool.slots, strict=True):
             _, hit_terms, absent = self._terms(run, weight)

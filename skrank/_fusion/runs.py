@@ -1,7 +1,7 @@
 """Fusing finished runs, whichever systems made them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -107,50 +107,43 @@ def _on_queries(run: Run, query_ids: Sequence[Any]) -> Run:
 
 
 def _on_same_documents(runs: list[Run]) -> list[Run]:
-    """The runs with rows that refer to one set of ids: the largest, if that has them all."""
-    ids = max((run._ids for run in runs), key=len)
-    translations = [_translation(run, ids) for run in runs]
-    others = {
-        str(id_): id_
-        for run, translation in zip(runs, translations, strict=True)
-        if translation is not None
-        for id_ in run._ids.take(np.flatnonzero(translation < 0))
-    }
-    numbered = all(run._ids.numbered for run in runs if len(run._ids))
-    if others or numbered != ids.numbered:
-        ids, moved = _extended(ids, list(others.values()), numbered)
-        added = DocumentIds(len(others), list(others))
-        for i, (run, translation) in enumerate(zip(runs, translations, strict=True)):
-            if translation is not None:
-                new = np.flatnonzero(translation < 0)
-                translation[new] = len(ids) - len(added) + added.find(run._ids.take(new))
-            translations[i] = moved if translation is None else moved[translation]
-    return [
-        run if rows is None else Run(run._offsets, rows.take(run._rows), run._scores, ids)
-        for run, rows in zip(runs, translations, strict=True)
-    ]
+    """The runs with rows that refer to one set of ids: the largest, and what that lacks."""
+    base = max((run._ids for run in runs), key=len)
+    added: dict[str, tuple[int, Any]] = {}
+    rows = [run._rows if run._ids is base else _rows_in(base, added, run) for run in runs]
+    ids, numbered = base, all(run._ids.numbered for run in runs if len(run._ids))
+    if added or numbered != base.numbered:
+        own = range(len(base)) if base.values is None else base.values
+        values = [*own, *(id_ for _, id_ in added.values())]
+        if numbered:  # Their ties fall by row, so the rows must follow the numbers.
+            moved = np.argsort(np.argsort(values)).astype(np.int32)
+            rows, ids = list(map(moved.take, rows)), DocumentIds(len(values), sorted(values), True)
+        else:
+            ids = DocumentIds(len(values), values)
+            ids.names = base.names + list(added)
+            ids.tie_order = _tie_order(ids, base)
+    return [Run(run._offsets, r, run._scores, ids) for run, r in zip(runs, rows, strict=True)]
 
 
-def _translation(run: Run, ids: DocumentIds) -> NDArray[np.int32] | None:
-    """The row in `ids`, or -1, of each document that `run` retrieved. None if it is the same."""
-    if run._ids is ids:
-        return None
+def _rows_in(base: DocumentIds, added: dict[str, tuple[int, Any]], run: Run) -> NDArray[np.int32]:
+    """The rows of `run`'s hits in `base`. A new document gets a further row, noted in `added`."""
+    if run._ids.values is base.values:
+        return run._rows
     rows = np.zeros(len(run._ids), dtype=np.int32)
     rows[run._rows] = 1
     used = np.flatnonzero(rows)
-    rows[used] = used if run._ids.values is ids.values else ids.find(run._ids.take(used))
-    return rows
+    names = map(run._ids.names.__getitem__, used.tolist())
+    rows[used] = np.fromiter(map(base._rows.get, names, repeat(-1)), np.int32, len(used))
+    new = np.flatnonzero(rows < 0)
+    rows[new] = [
+        added.setdefault(str(id_), (len(base) + len(added), id_))[0] for id_ in run._ids.take(new)
+    ]
+    return rows.take(run._rows)
 
 
-def _extended(ids: DocumentIds, others: list[Any], numbered: bool) -> tuple[DocumentIds, NDArray]:
-    """`ids` and `others` as one set of ids, and the row there of each of them."""
-    # Ids that are nearly in order already make the order of ties quick to find.
-    order: NDArray = np.arange(len(ids)) if ids.numbered else ids.tie_order[::-1]
-    values = list(chain(ids.take(order), others))
-    order = np.append(order, len(ids) + np.arange(len(others)))
-    if numbered:
-        by_number = np.argsort(values)
-        order, values = order[by_number], sorted(values)
-    moved = np.empty(len(order), dtype=np.int32)
-    moved[order] = np.arange(len(order))
-    return DocumentIds(len(values), values, numbered), moved
+def _tie_order(ids: DocumentIds, base: DocumentIds) -> NDArray[np.uint32]:
+    """That of `ids`, which start with `base`. Sorting from the order of `base` is just a merge."""
+    order = list(range(len(base))) if base.numbered else base.tie_order.tolist()
+    order += range(len(base), len(ids))
+    order.sort(key=ids.names.__getitem__, reverse=True)
+    return np.array(order, dtype=np.uint32)
