@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -127,6 +128,7 @@ def compare(
     for name, finished in read_runs(run or [], inputs.encoding, data.query_ids).items():
         systems[unused(name, systems)] = finished
 
+    warnings.filterwarnings("ignore", "Tuning was interrupted")  # Here Ctrl-C keeps nothing.
     with working("Comparing") as show:
         result = _comparison.compare(
             systems,

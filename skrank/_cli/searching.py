@@ -26,7 +26,10 @@ def index(
     check_target(output.expanduser())
     source = Path(corpus).expanduser().resolve()
     if source in output.expanduser().resolve().parents and not output.name.startswith("."):
-        raise ValueError(f"{output} is inside {corpus}, and would be read as documents next time.")
+        raise ValueError(
+            f"{output} is inside {corpus}, and would be read as documents next time. Save it "
+            "elsewhere, or begin its name with a dot."
+        )
     retriever = fitted(inputs.retriever(corpus, _ranker(model)))
     with working(f"Saving to {output}"):
         retriever.save(output, texts=not no_texts)

@@ -4,6 +4,7 @@ import ast
 import difflib
 import inspect
 import json
+import re
 from collections.abc import Collection, Mapping, Set
 from typing import Any
 
@@ -26,7 +27,12 @@ def parse_ranker(text: str) -> Any:
 
 
 def parse_vectorizer(text: str) -> Any:
-    return _parse(text, VECTORIZERS, "vectorizer")
+    vectorizer = _parse(text, VECTORIZERS, "vectorizer")
+    try:
+        vectorizer.build_analyzer()
+    except re.error as error:
+        raise ValueError(f"token_pattern is not a regular expression: {error}.") from None
+    return vectorizer
 
 
 def unparse(value: Any) -> str:

@@ -1,6 +1,7 @@
 """Saving and loading a fitted retriever."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -104,6 +105,6 @@ def _refusing(path: Path) -> Iterator[None]:
         yield
     except (ValueError, TypeError) as error:
         raise ValueError(f"Cannot load the index {path}: {str(error).rstrip('.')}.") from error
-    except (LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+    except (LookupError, AttributeError, ArithmeticError, RecursionError, re.error) as error:
         cause = f"its settings are malformed ({error!r:.80})"
         raise ValueError(f"Cannot load the index {path}: {cause}.") from error

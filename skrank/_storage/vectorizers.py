@@ -38,6 +38,7 @@ def vectorizer_parts(vectorizer: Any) -> Pieces:
 def read_vectorizer(parts: Parts, vectorizer: Any, n_terms: int) -> Any:
     """Make the new `vectorizer` the fitted one that was saved."""
     kind = _kind_of(vectorizer)
+    vectorizer.build_analyzer()  # Bad parameters show now, and not at the first search.
     if kind is HashingVectorizer:
         require(vectorizer.n_features == n_terms, "its vectorizer has another number of terms")
         return vectorizer

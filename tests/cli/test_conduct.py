@@ -26,6 +26,7 @@ COMMANDS = ["index", "search", "run", "eval", "fuse", "tune", "compare"]
         ("search zoo fox -m BM52", 1, "Did you mean BM25?"),
         ("search zoo fox -m RM3(LatentSemantic)", 1, "needs a ranker that weighs terms"),
         ("search zoo/docs.csv fox --vectorizer BM25", 1, "no vectorizer 'BM25'"),
+        ("search zoo fox --vectorizer 'CountVectorizer(token_pattern=\"(\")'", 1, "token_pattern"),
         ("search zoo/docs.csv fox --text-field body", 1, "no field 'body'"),
         ("search zoo/docs.csv fox --encoding nope", 1, "nope"),
         ("search zoo fox --corpus-format csv", 1, "--corpus-format does not apply"),
@@ -99,7 +100,8 @@ def test_ctrl_c_in_a_trial_keeps_the_best_model_but_gives_no_comparison(skrank, 
 
     monkeypatch.setattr(library.PL2, "fit", fit_unless_sampled)
     assert skrank("tune zoo -m PL2").out == "PL2()\n"
-    assert skrank("compare zoo -m PL2 --tune --folds 2", status=130).out == ""
+    result = skrank("compare zoo -m PL2 --tune --folds 2", status=130)
+    assert (result.out, result.notes[-1]) == ("", "zoo: 5 documents, 4 judged queries")
 
 
 def test_a_closed_pipe_ends_quietly(skrank):

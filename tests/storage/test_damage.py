@@ -133,6 +133,7 @@ def estimator(name, **parameters):
         ({"ranker": {"pickle": "80"}}, "no known kind"),
         ({"vectorizer": estimator("CountVectorizer", input="filename")}, "input='content'"),
         ({"vectorizer": estimator("HashingVectorizer")}, "another number of terms"),
+        ({"vectorizer": estimator("CountVectorizer", token_pattern="(")}, "malformed"),
         ({"latent": [{}]}, "malformed"),
     ],
 )
