@@ -33,7 +33,7 @@ class DocumentIds:
         return self.size
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DocumentIds, (self.size, self.values, self.numbered)
+        return type(self), (self.size, self.values, self.numbered)
 
     def take(self, rows: NDArray) -> list[Any]:
         """The ids of `rows`, as the user gave them."""
@@ -94,3 +94,7 @@ class DocumentIds:
         if isinstance(id_, bool) or not isinstance(id_, Real):
             return -1
         return int(float(id_)) if 0 <= float(id_) < self.size and float(id_).is_integer() else -1
+
+
+class RetrievedIds(DocumentIds):
+    """The ids of only those documents that a run holds. Their rows are not a corpus's."""

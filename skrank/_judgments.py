@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from skrank._ids import DocumentIds, check_unique
+from skrank._ids import DocumentIds, RetrievedIds, check_unique
 from skrank._ragged import offsets_of
 from skrank._run import Run
 
@@ -71,6 +71,11 @@ def looks_like_judgments(y: Any) -> bool:
 
 
 def _from_matrix(y: Any, ids: DocumentIds) -> Judgments:
+    if isinstance(ids, RetrievedIds):
+        raise ValueError(
+            "This run has no corpus whose documents could be the columns of a matrix of "
+            "judgments. Give y as {document id: grade} for each query."
+        )
     if y.shape[1] != len(ids):
         raise ValueError(
             f"A matrix of judgments needs a column for each of the {len(ids)} documents; "

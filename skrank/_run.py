@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from skrank._ids import DocumentIds, check_unique
+from skrank._ids import DocumentIds, RetrievedIds, check_unique
 from skrank._ordering import best_first
 from skrank._ragged import offsets_of, owners, places, ranges
 
@@ -69,7 +69,7 @@ class Run(Sequence[list[Hit]]):
         if not all(type(document) is str for document in documents):
             for ranking in scores.values():
                 check_unique(ranking, "document")
-        ids = DocumentIds(len(distinct), distinct)
+        ids = RetrievedIds(len(distinct), distinct)
         offsets = offsets_of([len(ranking) for ranking in scores.values()])
         values = chain.from_iterable(ranking.values() for ranking in scores.values())
         with np.errstate(over="ignore"):

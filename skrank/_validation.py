@@ -1,5 +1,6 @@
 """Checks of parameters and of count matrices."""
 
+import copy
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -61,6 +62,8 @@ def check_counts(
             f"{name} takes a matrix of term counts, not text. Put a vectorizer in front of it, "
             "or use skrank.Retriever."
         )
+    if not reset and _is_plain(estimator, X):
+        return as_rows(X)
     least = 0 if allow_empty else 1
     options = {"accept_sparse": "csr", "ensure_min_samples": least, "ensure_min_features": least}
     X = validate_data(estimator, X, reset=reset, **options)
@@ -69,18 +72,32 @@ def check_counts(
     return as_rows(X)
 
 
+def _is_plain(estimator: BaseEstimator, X: Any) -> bool:
+    """Whether `X` is surely valid. scikit-learn's check takes longer than most searches do."""
+    return (
+        isinstance(X, sparse.csr_array | sparse.csr_matrix)
+        and X.shape[1:] == (estimator.n_features_in_,)
+        and not hasattr(estimator, "feature_names_in_")
+        and X.dtype.kind in "iuf"
+        and X.nnz > 0
+        and 0 <= X.data.min() <= X.data.max() < math.inf
+    )
+
+
 def as_rows(X: Any) -> sparse.csr_array:
     """`X` as a CSR array of its own, so that SciPy sets no flag on the caller's."""
     if X.dtype == np.float16:  # SciPy has no sparse arrays of this type.
         X = X.astype(np.float32)
-    return sparse.csr_array(X)
+    rows = sparse.csr_array(X)
+    if rows.nnz and not 0 <= rows.indices.min() <= rows.indices.max() < rows.shape[1]:
+        raise ValueError("The sparse matrix is malformed: a column index is out of range.")
+    return rows
 
 
 def canonical(X: sparse.csr_array) -> sparse.csr_array:
     """A float64 copy of `X` that is sorted, and stores no zero and no cell twice."""
-    X = sparse.csr_array(
-        (X.data.astype(np.float64), X.indices.copy(), X.indptr.copy()), shape=X.shape
-    )
+    X = copy.copy(X)
+    X.data, X.indices, X.indptr = X.data.astype(np.float64), X.indices.copy(), X.indptr.copy()
     X.sum_duplicates()
     X.eliminate_zeros()
     return X

@@ -52,8 +52,6 @@ class Index:
         rows = as_rows(X)
         if rows.shape[0] >= 2**31:
             raise ValueError(f"One index holds fewer than 2**31 documents; got {rows.shape[0]}.")
-        if rows.nnz and not 0 <= rows.indices.min() <= rows.indices.max() < rows.shape[1]:
-            raise ValueError("The sparse matrix is malformed: a column index is out of range.")
         columns = _transposed(rows)
         if not columns.has_canonical_format or not columns.data.all():
             columns = _transposed(canonical(rows))

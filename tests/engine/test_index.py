@@ -56,6 +56,8 @@ def test_a_column_out_of_range_is_refused():
     matrix.indices[0] = 10**6
     with pytest.raises(ValueError, match="malformed"):
         BM25().fit(matrix)
+    with pytest.raises(ValueError, match="malformed"):
+        BM25().fit(X).search(matrix)
 
 
 def test_weights_are_computed_only_for_touched_terms_and_once():

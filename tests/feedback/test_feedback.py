@@ -131,7 +131,7 @@ def test_a_prior_reaches_the_ranker():
 
 
 def test_unsuitable_rankers_are_refused_by_name():
-    with pytest.raises(TypeError, match="weighs terms.*LatentSemantic"):
+    with pytest.raises(TypeError, match=r"weighs terms.*LatentSemantic"):
         fitted(RM3(LatentSemantic()))
     with pytest.raises(ValueError, match="DPH has none"):
         fitted(RSJFeedback(DPH()))

@@ -111,6 +111,11 @@ def test_bad_judgments(y, message):
         BM25().fit([[1, 0], [0, 2], [0, 1]]).score([[1, 0], [0, 1]], y)
 
 
+def test_a_matrix_of_judgments_needs_a_corpus():
+    with pytest.raises(ValueError, match="no corpus"):
+        evaluate({0: {2: 1.0, 0: 0.5, 1: 0.1}}, np.array([[0, 0, 1]]))
+
+
 def test_query_ids_that_do_not_line_up_are_an_error():
     with pytest.raises(ValueError, match=r"such as \['51'\].*\['051'\]"):
         evaluate(Run.from_dict({"051": {"a": 1.0}}), {"51": {"a": 1}})

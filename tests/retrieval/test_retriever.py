@@ -80,7 +80,7 @@ def test_other_vectorizers():
     for word, found in (("owl", "007"), ("fox", 7)):
         frozen = FrozenEstimator(CountVectorizer().fit([word]))
         assert Retriever(BM25(), corpus, vectorizer=frozen).fit().predict(["fox owl"]) == [found]
-    with pytest.raises(ValueError, match="Negative values.*HashingVectorizer"):
+    with pytest.raises(ValueError, match=r"Negative values.*HashingVectorizer"):
         Retriever(BM25(), DOCUMENTS, vectorizer=HashingVectorizer()).fit()
 
 
