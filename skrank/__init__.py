@@ -7,7 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    pass
+    from skrank import analysis, datasets, distributed, io, metrics, plot  # noqa: F401
+    from skrank._comparison import *  # noqa: F403
+    from skrank._feedback import *  # noqa: F403
+    from skrank._fusion import *  # noqa: F403
+    from skrank._models import *  # noqa: F403
+    from skrank._retrieval import *  # noqa: F403
+    from skrank._run import Run  # noqa: F401
+    from skrank._text import *  # noqa: F403
+    from skrank._tuning import *  # noqa: F403
+    from skrank._weighting import *  # noqa: F403
+    from skrank.datasets import Dataset  # noqa: F401
 
 __version__ = "0.1.0"
 
