@@ -14,10 +14,14 @@ import optuna
 from joblib import Parallel, delayed, effective_n_jobs
 from optuna.trial import FrozenTrial, Trial, TrialState
 
+from skrank._tuning.interrupts import Interrupts
 from skrank._tuning.space import Space, configured
 from skrank._tuning.starts import Params, starting_points
 from skrank._tuning.study import ERROR, INTERRUPTED, START, is_sampled
 from skrank._tuning.view import SamplerView
+
+_PATIENCE = 50
+"""The trials after which a search with no `n_trials` ends if nothing at all has worked."""
 
 
 class Problem(NamedTuple):
@@ -81,19 +85,22 @@ class Search:
         report: Callable[[list[FrozenTrial]], None],
     ) -> None:
         """Score the starting points that the study lacks, then sample until it has `n_trials`."""
-        problem, starts = self._problem, self.starts
+        problem, starts, interrupts = self._problem, self.starts, Interrupts()
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         # Threads share the index, and the engine releases the GIL.
-        with Parallel(n_jobs, prefer="threads", batch_size=1) as parallel:
+        with Parallel(n_jobs, prefer="threads", batch_size=1) as parallel, interrupts.held():
 
             def score(settings: Sequence[Params]) -> list[Outcome]:
-                return parallel(delayed(attempt)(params, *problem) for params in settings)
+                with interrupts.allowed():
+                    return parallel(delayed(attempt)(params, *problem) for params in settings)
 
             size = effective_n_jobs(parallel.n_jobs)
             scored = {t.user_attrs.get(START) for t in self._trials() if t.value is not None}
             names = [name for name in starts if name not in scored]
             if names:  # The first runs alone, and leaves an index and an SVD for the others.
-                self._add_start(names[0], attempt(starts[names[0]], *problem))
+                with interrupts.allowed():
+                    outcome = attempt(starts[names[0]], *problem)
+                self._add_start(names[0], outcome)
             for first in range(1, len(names), size):
                 batch = names[first : first + size]
                 for name, outcome in zip(batch, score([starts[n] for n in batch]), strict=True):
@@ -101,10 +108,12 @@ class Search:
             while True:
                 report(trials := self._trials())
                 done = sum(is_sampled(trial) and trial.state.is_finished() for trial in trials)
-                left = size if n_trials is None else n_trials - done
+                working = any(trial.value is not None for trial in trials)
+                left = (n_trials or (done + size if working else _PATIENCE)) - done
                 if left <= 0 or self._stopped or not self._space or time.monotonic() >= deadline:
                     break
                 self._sample(min(size, left), score)
+        self.study.sampler = self._sampled.sampler
 
     def _trials(self) -> list[FrozenTrial]:
         return self.study.get_trials(deepcopy=False)

@@ -36,7 +36,7 @@ def open_storage(storage: Any) -> Any:
     if not isinstance(storage, str | os.PathLike):
         raise TypeError(f"storage must be a URL, a path or an Optuna storage; got {storage!r}.")
     from sqlalchemy import URL
-    from sqlalchemy.exc import DBAPIError
+    from sqlalchemy.exc import ArgumentError, DBAPIError
 
     url = os.fspath(storage)
     if "://" not in url:
@@ -45,6 +45,8 @@ def open_storage(storage: Any) -> Any:
     for attempt in range(_ATTEMPTS):
         try:
             return optuna.storages.get_storage(optuna.storages.RDBStorage(url, options))
+        except ArgumentError as error:
+            raise ValueError(f"storage is not the URL of a known database: {error}") from error
         except (DBAPIError, RuntimeError, AssertionError) as error:
             # Processes that start together race to create the tables; the loser tries again.
             cause = getattr(error, "orig", error)

@@ -11,6 +11,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skrank._models.base import Ranker
+from skrank._retrieval import Corpus, Retriever
 from skrank._retrieval.queries import split_queries
 from skrank._tuning.fingerprint import fingerprint
 from skrank._validation import check_integer, check_number
@@ -27,6 +28,13 @@ def _best_has(method: str) -> Callable[["OptunaTuner"], bool]:
         return hasattr(getattr(self, "best_estimator_", self.estimator), method)
 
     return check
+
+
+def _with_fixed_corpus(estimator: Any) -> Any:
+    """Give a retriever a `Corpus`: plain documents are checked for edits on every clone and fit."""
+    if isinstance(estimator, Retriever) and not isinstance(estimator.corpus, Corpus):
+        return clone(estimator).set_params(corpus=estimator._corpus())
+    return estimator
 
 
 def _own_score(estimator: Any, queries: Any, y: Any) -> float:
@@ -146,9 +154,11 @@ class OptunaTuner(MetaEstimatorMixin, BaseEstimator):
         split_queries(X)
         if y is None and not callable(self.scoring):
             raise ValueError("Tuning needs the judgments y, with an entry for each query.")
-        problem = search.Problem(self.estimator, X, y, self._scorer(), fit_params)
+        problem = search.Problem(
+            _with_fixed_corpus(self.estimator), X, y, self._scorer(), fit_params
+        )
         space = Space(self._distributions())
-        space.check(self.estimator)
+        space.check(problem.estimator)
         seed = check_random_state(self.random_state).randint(2**31 - 1)
         marks = None
         if self.storage is not None:

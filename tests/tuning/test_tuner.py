@@ -1,5 +1,6 @@
 import logging
 import pickle
+import signal
 
 import ir_measures
 import joblib
@@ -183,7 +184,7 @@ def test_if_all_trials_fail_the_first_cause_is_raised(tune):
     with pytest.raises(ValueError, match="k1 must be a number"):
         tune({"ranker__k1": [-1, -2]})
     with pytest.raises(ZeroDivisionError):
-        tune(scoring=lambda *_: 1 / 0)
+        tune(scoring=lambda *_: 1 / 0, n_trials=None, timeout=3600)
     with pytest.raises(ValueError, match="finite number; got nan"):
         tune(scoring=lambda *_: float("nan"))
 
@@ -203,6 +204,22 @@ def test_ctrl_c_keeps_the_best_so_far(tune):
     assert tuner.best_estimator_.ranker.b == tuner.trials_["ranker__b"][1]
     with pytest.raises(KeyboardInterrupt):
         tune(scoring=scorer)
+
+
+def test_ctrl_c_waits_until_the_storage_has_been_written(tune):
+    class Interrupted(optuna.storages.InMemoryStorage):
+        def set_trial_state_values(self, trial_id, state, values=None):
+            if trial_id == 2:
+                signal.raise_signal(signal.SIGINT)
+            return super().set_trial_state_values(trial_id, state, values)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.warns(UserWarning, match="interrupted"):
+            trials = tune(storage=Interrupted()).trials_
+    finally:
+        assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+    assert trials["state"].tolist() == [*["complete"] * 3, "interrupted"]
 
 
 def test_nothing_is_printed_unless_asked(tune, capsys):
@@ -253,6 +270,7 @@ def test_cross_validation_scores_held_out_queries(data, retriever, routing):
         ({"timeout": -1}, "timeout"),
         ({"sampler": "tpe"}, "sampler"),
         ({"storage": 3}, "storage"),
+        ({"storage": "nope://x"}, "known database"),
     ],
 )
 def test_bad_parameters_are_named(tune, options, message):
