@@ -1,6 +1,6 @@
 """The arithmetic of a fusion, on runs that have the same queries and documents."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,10 +120,11 @@ class Rule:
 
 def read_weights(weights: Any, names: Sequence[Any]) -> dict[Any, Any]:
     """Each member's weight, from a dict by name, where the default is 1, or from a sequence."""
-    if weights is None or isinstance(weights, Mapping):
-        for name in (weights or {}).keys() - set(names):
+    if weights is None or hasattr(weights, "items"):
+        given = {} if weights is None else dict(weights.items())
+        for name in given.keys() - set(names):
             raise ValueError(f"weights names {name!r}, but the members are {list(names)}.")
-        return {name: (weights or {}).get(name, 1.0) for name in names}
+        return {name: given.get(name, 1.0) for name in names}
     if isinstance(weights, str | Set) or not isinstance(weights, Iterable):
         raise TypeError(f"weights must be a dict by name, or a sequence; got {weights!r}.")
     if len(weights := list(weights)) != len(names):

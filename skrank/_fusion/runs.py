@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._fusion.rule import Rule, weights_in_use
-from skrank._ids import DocumentIds
+from skrank._ids import DocumentIds, RetrievedIds
 from skrank._ragged import offsets_of, ranges
 from skrank._run import Run
 from skrank._validation import check_integer
@@ -117,9 +117,9 @@ def _on_same_documents(runs: list[Run]) -> list[Run]:
         values = [*own, *(id_ for _, id_ in added.values())]
         if numbered:  # Their ties fall by row, so the rows must follow the numbers.
             moved = np.argsort(np.argsort(values)).astype(np.int32)
-            rows, ids = list(map(moved.take, rows)), DocumentIds(len(values), sorted(values), True)
+            rows, ids = list(map(moved.take, rows)), RetrievedIds(len(values), sorted(values), True)
         else:
-            ids = DocumentIds(len(values), values)
+            ids = RetrievedIds(len(values), values)
             ids.names = base.names + list(added)
             ids.tie_order = _tie_order(ids, base)
     return [Run(run._offsets, r, run._scores, ids) for run, r in zip(runs, rows, strict=True)]
@@ -144,6 +144,6 @@ def _rows_in(base: DocumentIds, added: dict[str, tuple[int, Any]], run: Run) -> 
 def _tie_order(ids: DocumentIds, base: DocumentIds) -> NDArray[np.uint32]:
     """That of `ids`, which start with `base`. Sorting from the order of `base` is just a merge."""
     order = list(range(len(base))) if base.numbered else base.tie_order.tolist()
-    order += range(len(base), len(ids))
+    order.extend(range(len(base), len(ids)))
     order.sort(key=ids.names.__getitem__, reverse=True)
     return np.array(order, dtype=np.uint32)
