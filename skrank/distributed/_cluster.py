@@ -14,7 +14,7 @@ from distributed import Client, Future, LocalCluster, get_client, get_worker, wo
 def local_cluster(**options: Any) -> LocalCluster:
     """Worker processes of one thread each, which only this machine can reach."""
     # Dask opens an HTTP port even with no dashboard. These leave it on loopback, serving nothing.
-    no_pages = {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+    no_pages: Any = {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
     with dask.config.set(no_pages):
         return LocalCluster(
             host="127.0.0.1",

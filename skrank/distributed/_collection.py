@@ -95,12 +95,16 @@ class Collection:
         """
         wanted, known = rows.tolist(), self._known
         if missing := sorted({row for row in wanted if row not in known}):
-            if len(known) + len(missing) > _REMEMBERED_IDS:
-                known = {row: known[row] for row in wanted if row in known}
             parts = self.call(Shard.ids_at, self.split(np.array(missing)))
             known.update(zip(missing, chain.from_iterable(parts), strict=True))
-            self._known = known
-        return list(map(known.__getitem__, wanted))
+        ids = list(map(known.__getitem__, wanted))
+        if len(known) > _REMEMBERED_IDS:
+            # A new dict, since another thread may be reading the old one.
+            self._known = dict(zip(wanted, ids, strict=True))
+        return ids
+
+    def remember(self, ids: dict[int, Any]) -> None:
+        self._known.update(ids)
 
 
 class ShardedIds(DocumentIds):

@@ -56,10 +56,10 @@ def over_shards(ranker: Ranker, collection: Collection) -> Any:
             continue
         bare = clone(member)
         model = Model(bare, tokenize(bare), n_models)
-        if isinstance(member, Feedback):
-            member.ranker_._model.scorer = _Scorer(collection, model, first_pass=True)
-        if not isinstance(member, Feedback) or member._model is not member.ranker_._model:
-            member._model.scorer = _Scorer(collection, model, first_pass=False)
+        member._model.scorer = _Scorer(collection, model, first_pass=False)
+        if isinstance(member, Feedback):  # Its first pass may have a model of its own.
+            first: Any = member.ranker_._model
+            first.scorer = _Scorer(collection, model, first_pass=True)
     return fitted
 
 
@@ -80,7 +80,10 @@ class _Scorer:
         step = max(1, _HITS_AT_A_TIME // max(1, len(plan) * k))
         best: list[Hits] = []
         while futures:
-            best = [contenders([*best, *collection.connection.gather(futures[:step])], k)]
+            for answer in collection.connection.gather(futures[:step]):
+                best.append(answer.hits)
+                collection.remember(answer.ids)
+            best = [contenders(best, k)]
             del futures[:step]
         rows, [run] = among_hits([Run(*best[0], ids)])
         return among_all(Run._ranked(run._offsets, run._rows, run._scores, run._ids, k), rows, ids)

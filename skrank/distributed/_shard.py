@@ -20,6 +20,19 @@ from skrank.distributed._vocabulary import Vocabulary
 Hits = tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]
 """The offsets, rows and scores of a run."""
 
+_FEW_HITS = 2048
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A shard's hits, and their ids by row if sending them costs less than being asked again."""
+
+    hits: Hits
+    ids: dict[int, Any]
+
+    def __sizeof__(self) -> int:
+        return sizeof(self.hits) + sizeof(self.ids)
+
 
 @dataclass(frozen=True)
 class Place:
@@ -88,15 +101,19 @@ class Shard:
         plan: Plan,
         k: int,
         n_threads: int,
-    ) -> Hits:
+    ) -> Answer:
         """The best `k` for each query. `candidates` are in this shard's own rows."""
         ranker = self._fit(model)
         scorer = (ranker.ranker_ if first_pass else ranker)._model.scorer
         run = scorer.search(plan, k, candidates, n_threads)
-        return run._offsets, run._rows + np.int32(self._first_row), run._scores
+        rows = run._rows + np.int32(self._first_row)
+        named = rows if len(rows) <= _FEW_HITS and run._ids.values is not None else rows[:0]
+        ids = dict(zip(named.tolist(), self.ids_at(named), strict=True))
+        return Answer((run._offsets, rows, run._scores), ids)
 
-    def ids_at(self, rows: NDArray) -> list[Any]:
-        return self._index.ids.take(rows - self._first_row)
+    def ids_at(self, rows: NDArray) -> NDArray[np.object_]:
+        # An array, since Dask would serialise a list an item at a time.
+        return np.fromiter(self._index.ids.take(rows - self._first_row), object, len(rows))
 
     def counts_at(self, rows: NDArray) -> sparse.csr_array:
         # This passes over the postings, where a copy by document would double the shard.

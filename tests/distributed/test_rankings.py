@@ -95,9 +95,10 @@ def test_merging_a_shard_at_a_time_with_few_ids_remembered(sharded, monkeypatch)
     monkeypatch.setattr(_ranker, "_HITS_AT_A_TIME", 1)
     monkeypatch.setattr(_collection, "_REMEMBERED_IDS", 3)
     ours, single = both(sharded, BM25())
-    ours._collection._known.clear()
-    for queries in QUERIES[:2], QUERIES[1:]:
+    for queries in QUERIES[:2], QUERIES[1:] * 300:
         assert ours.search(queries, 4) == single.search(queries, 4)
+    assert ours.search("w1", 1) == single.search("w1", 1)
+    assert len(ours._collection._known) <= 3
 
 
 def test_forms_of_queries(sharded):
