@@ -1,9 +1,10 @@
 """The cluster that a retriever and its clones use."""
 
+import atexit
 import threading
 import uuid
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -50,8 +51,9 @@ class Connection:
         with self._lock:
             if self._own is None:
                 self._own = Client(local_cluster(), set_as_default=False)
-                self._abandoned = weakref.finalize(self, _stop_soon, self._own)
-                self._abandoned.atexit = False  # Dask sees to that.
+                self._stop = _stopper(self._own)
+                self._abandoned = weakref.finalize(self, _on_a_thread, self._stop)
+                self._abandoned.atexit = False
             return self._own
 
     def gather(self, futures: Sequence[Future]) -> list[Any]:
@@ -65,7 +67,7 @@ class Connection:
         with self._lock:
             if self._own is not None:
                 self._abandoned.detach()
-                _stop(self._own)
+                self._stop()
                 self._own = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -102,12 +104,19 @@ def _in_worker() -> bool:
     return True
 
 
-def _stop(client: Client) -> None:
+def _stopper(client: Client) -> Callable[[], None]:
+    """A function that stops the client's cluster, and that runs at exit if it has not by then."""
     cluster = client.cluster
-    client.close()
-    cluster.close()
+
+    def stop() -> None:
+        atexit.unregister(stop)
+        # Left to itself, Dask stops the workers first, and warns of the shards that are lost.
+        client.close()
+        cluster.close()
+
+    return atexit.register(stop)
 
 
-def _stop_soon(client: Client) -> None:
+def _on_a_thread(stop: Callable[[], None]) -> None:
     # Garbage may be collected on the cluster's own event loop, which must not wait for itself.
-    threading.Thread(target=_stop, args=(client,)).start()
+    threading.Thread(target=stop).start()
