@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from skrank._ragged import offsets_of, ranges
 from skrank._run import Run
 
-_HITS_PER_BLOCK = 1 << 15
+_HITS_PER_BLOCK = 1 << 16
 """Few enough for the temporaries to stay in the cache."""
 
 

@@ -1,5 +1,6 @@
 """Fusing finished runs, whichever systems made them."""
 
+from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import repeat
 from typing import Any
@@ -12,6 +13,9 @@ from skrank._ids import DocumentIds, RetrievedIds
 from skrank._ragged import offsets_of, ranges
 from skrank._run import Run
 from skrank._validation import check_integer
+
+_FEW = 8
+"""New ids are put in order one by one if the known ones outnumber them by this much."""
 
 
 def fuse(
@@ -120,8 +124,8 @@ def _on_same_documents(runs: list[Run]) -> list[Run]:
             rows, ids = list(map(moved.take, rows)), RetrievedIds(len(values), sorted(values), True)
         else:
             ids = RetrievedIds(len(values), values)
-            ids.names = base.names + list(added)
-            ids.tie_order = _tie_order(ids, base)
+            if not base.numbered and len(added) * _FEW < len(base):
+                ids.tie_order = _tie_order(base, list(added))
     return [Run(run._offsets, r, run._scores, ids) for run, r in zip(runs, rows, strict=True)]
 
 
@@ -132,7 +136,8 @@ def _rows_in(base: DocumentIds, added: dict[str, tuple[int, Any]], run: Run) -> 
     rows = np.zeros(len(run._ids), dtype=np.int32)
     rows[run._rows] = 1
     used = np.flatnonzero(rows)
-    names = map(run._ids.names.__getitem__, used.tolist())
+    names = run._ids.names
+    names = names if len(used) == len(names) else list(map(names.__getitem__, used.tolist()))
     rows[used] = np.fromiter(map(base._rows.get, names, repeat(-1)), np.int32, len(used))
     new = np.flatnonzero(rows < 0)
     rows[new] = [
@@ -141,9 +146,8 @@ def _rows_in(base: DocumentIds, added: dict[str, tuple[int, Any]], run: Run) -> 
     return rows.take(run._rows)
 
 
-def _tie_order(ids: DocumentIds, base: DocumentIds) -> NDArray[np.uint32]:
-    """That of `ids`, which start with `base`. Sorting from the order of `base` is just a merge."""
-    order = list(range(len(base))) if base.numbered else base.tie_order.tolist()
-    order.extend(range(len(base), len(ids)))
-    order.sort(key=ids.names.__getitem__, reverse=True)
-    return np.array(order, dtype=np.uint32)
+def _tie_order(base: DocumentIds, added: list[str]) -> NDArray[np.uint32]:
+    """That of `base` followed by a few `added` ids, found without sorting all of them again."""
+    rising, new = base.tie_order[::-1], sorted(range(len(added)), key=added.__getitem__)
+    at = [bisect(rising, added[i], key=base.names.__getitem__) for i in new]
+    return np.insert(rising, at, [len(base) + i for i in new])[::-1].copy()

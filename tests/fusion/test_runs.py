@@ -37,6 +37,12 @@ def test_a_search_fuses_with_scores_from_elsewhere(stranger):
     assert evaluate(fuse([run, other]), {"q": {"fox"}}, "AP") == {"AP": pytest.approx(1 / 3)}
 
 
+@pytest.mark.parametrize("n_known", [3, 100])
+def test_ids_from_several_runs_tie_as_in_one(n_known):
+    known, new = (dict.fromkeys(ids, 1.0) for ids in (range(n_known), ["a", "007", "5x"]))
+    assert fuse([{"q": known}, {"q": new}]) == Run.from_dict({"q": known | new})
+
+
 def test_runs_of_row_numbers_keep_their_order_of_ties():
     small, large = (BM25().fit([[1]] * n).search([[1]]) for n in (3, 12))
     assert [hit.doc for hit in fuse([small, large])[0]] == list(range(12))
