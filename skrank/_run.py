@@ -92,9 +92,9 @@ class Run(Sequence[list[Hit]]):
         k: int | None = None,
     ) -> "Run":
         """The best `k` of each query's scored rows, which may come in any order."""
-        ties = rows if ids.numbered else ids.tie_rank[rows]
+        ties = rows if ids.numbered else ids.tie_rank.take(rows)
         offsets, scores, ties = best_first(offsets, scores, ties, k)
-        rows = ties if ids.numbered else ids.tie_order[ties]
+        rows = ties if ids.numbered else ids.tie_order.take(ties)
         return cls(offsets, rows.view(np.int32), scores, ids)
 
     def to_dict(self) -> dict[str, dict[str, float]]:

@@ -19,7 +19,7 @@ from skrank._engine import Index
 from skrank._ids import DocumentIds, check_unique
 from skrank._retrieval.settings import settings_of
 
-_KEPT_SETTINGS = 4
+_KEPT_SETTINGS = 8
 
 
 class Indexed(NamedTuple):

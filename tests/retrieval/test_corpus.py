@@ -52,7 +52,7 @@ def test_keeps_an_index_for_each_of_the_last_few_settings():
     first = index_of(corpus, TextVectorizer(stop_words=["red"]))
     assert index_of(corpus, None) is not first
     assert index_of(corpus, TextVectorizer(stop_words=["red"])) is first
-    for n in range(1, 6):
+    for n in range(1, 9):
         index_of(corpus, TextVectorizer(max_features=n))
     assert index_of(corpus, TextVectorizer(stop_words=["red"])) is not first
 
