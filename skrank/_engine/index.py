@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from skrank._engine.bitmaps import Bitmaps
 from skrank._ids import DocumentIds
 from skrank._ragged import owners, reduce_rows
 from skrank._validation import as_rows, canonical
@@ -42,7 +41,7 @@ class Index:
         self.statistics = statistics or Statistics(
             len(ids), np.diff(self.offsets), reduce_rows(np.add, self.counts, self.offsets)
         )
-        self.bitmaps = Bitmaps(self.offsets, self.docs, len(ids))
+        self.dense_from, self.n_weights = _layout(np.diff(self.offsets), len(ids))
         self.derived: dict[Any, Any] = {}
         """Costly results that depend on these counts, which rankers keep here to share them."""
 
@@ -86,10 +85,15 @@ class Index:
         """The length of each document."""
         return self._by_document(np.add)
 
+    # These two are read in no order, once for each posting, so they are kept small for the cache.
+
     @cached_property
-    def max_tf(self) -> Array:
-        """The largest count in each document."""
-        return self._by_document(np.maximum)
+    def _narrow_dl(self) -> NDArray:
+        return _narrowed(self.dl)
+
+    @cached_property
+    def _narrow_max_tf(self) -> NDArray:
+        return _narrowed(self._by_document(np.maximum))
 
     def total(self, formula: Callable[[Postings], Array]) -> Array:
         """The sum of `formula` over each document's terms."""
@@ -98,13 +102,13 @@ class Index:
             first, last = np.searchsorted(self.offsets, (batch.start, batch.stop - 1), "right") - 1
             term = first + owners(self.offsets[first : last + 2].clip(batch.start, batch.stop))
             doc = self.docs[batch].astype(np.intp)
-            tf = self.counts[batch].astype(np.float64)
-            np.add.at(totals, doc, formula(self.postings(term, doc, tf, self.dl.take(doc))))
+            np.add.at(totals, doc, formula(self.postings(term, doc, self.counts[batch])))
         return totals
 
-    def postings(self, term: NDArray, doc: NDArray, tf: Array, dl: Array) -> Postings:
+    def postings(self, term: NDArray, doc: NDArray, tf: NDArray) -> Postings:
         """Some of this index's postings, as formulas see them."""
-        return Postings(term, doc, tf, dl, lambda: self.max_tf, self.statistics)
+        tf, dl = tf.astype(np.float64), self._narrow_dl.take(doc).astype(np.float64)
+        return Postings(term, doc, tf, dl, lambda: self._narrow_max_tf, self.statistics)
 
     def locate(self, terms: NDArray, doc: int) -> NDArray[np.int64]:
         """The position of each term's posting for `doc`, or -1."""
@@ -136,10 +140,26 @@ def read_only(array: NDArray, dtype: Any) -> NDArray:
     return view
 
 
+def _layout(lengths: NDArray, n_documents: int) -> tuple[int, int]:
+    """The length from which a term's weights are held densely, and the number of weights in all.
+
+    Dense weights are added with vector instructions and probed without a search. The commonest
+    terms get them, down to one document in 12, while that adds at most 0.6 weights per posting.
+    """
+    common = np.sort(lengths[lengths * 12 >= n_documents])[::-1]
+    too_dear = common[np.cumsum(n_documents - common) > 0.6 * lengths.sum()]
+    dense_from = int(too_dear[0] + 1 if len(too_dear) else common.min(initial=n_documents))
+    return dense_from, int(lengths.sum() + (n_documents - common[common >= dense_from]).sum())
+
+
 def _transposed(rows: sparse.csr_array) -> sparse.csc_array:
-    """The matrix by columns, in the narrowest type that holds its counts exactly."""
-    counts, largest = rows.data, rows.data.max(initial=0)
+    narrow = (_narrowed(rows.data), rows.indices, rows.indptr)
+    return sparse.csr_array(narrow, shape=rows.shape).tocsc()
+
+
+def _narrowed(counts: NDArray) -> NDArray:
+    """The counts in the narrowest type that holds them exactly."""
+    largest = counts.max(initial=0)
     whole = counts.dtype.kind != "f" or np.array_equal(counts, np.floor(counts))
     dtype = np.min_scalar_type(int(largest)) if whole and largest < 2**32 else np.float64
-    narrow = (counts.astype(dtype, copy=False), rows.indices, rows.indptr)
-    return sparse.csr_array(narrow, shape=rows.shape).tocsc()
+    return counts.astype(dtype, copy=False)

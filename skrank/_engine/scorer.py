@@ -11,7 +11,7 @@ from skrank._engine.index import Index, read_only
 from skrank._engine.plan import Plan
 from skrank._engine.threads import run_all
 from skrank._engine.weights import Formula, Weights
-from skrank._ragged import offsets_of, owners, reduce_rows
+from skrank._ragged import offsets_of, reduce_rows
 from skrank._run import Run
 from skrank._weighting.notation import Array
 
@@ -29,42 +29,43 @@ class Scorer:
         self._biases = np.array(biases, dtype=np.float64).reshape(len(biases), index.shape[0])
         if not np.all(self._biases < np.inf):
             raise ValueError("The model gives a document a bias that is NaN or infinitely large.")
-        finite = np.isfinite(self._biases)
-        self._least_bias = self._biases.min(axis=1, where=finite, initial=np.inf)
-        self._most_bias = self._biases.max(axis=1)
+        possible = (bias[bias > -np.inf] for bias in self._biases)
+        self._bias_ranges = [(b.min(), b.max()) if len(b) else (0, 0) for b in possible]
 
     @property
     def nbytes(self) -> int:
         """The size of the inverted index once every weight has been computed."""
         index, weights = self._index, self._weights
-        inverted = (index.offsets, index.docs, index.counts, index.dl, index.bitmaps.words)
-        weighted = (weights.values, weights.low, weights.high, self._biases)
+        inverted = (index.offsets, index.docs, index.counts, index.dl)
+        weighted = (weights.values, weights.homes, weights.ranges, self._biases)
         return sum(array.nbytes for array in (*inverted, *weighted))
 
     def search(self, plan: Plan, k: int, candidates: Candidates | None, n_threads: int) -> Run:
         """The best `k` documents for each query, among those that match a term."""
         from skrank._engine.kernels import search as kernel
+        from skrank._engine.kernels.keys import unpack
+        from skrank._engine.kernels.types import Documents, Queries
 
-        index, ids = self._index, self._index.ids
+        index, weights, ids = self._index, self._weights, self._index.ids
         plan = self._prepared(plan, n_threads)
-        starts, ends = index.offsets[plan.terms], index.offsets[plan.terms + 1]
-        gains, ceilings = self._bounds(plan)
-        lists = kernel.Lists(starts, ends, index.bitmaps.rows(plan.terms), plan.factors, gains)
-        queries = kernel.Queries(
-            plan.offsets, plan.scales, plan.constants, ceilings, plan.match_all
-        )
         tie_rank, tie_order = (read_only(a, np.uint32) for a in (ids.tie_rank, ids.tie_order))
-        documents = kernel.Documents(
-            index.shape[0], index.docs, self._weights.values, index.bitmaps.words, self._biases
-        )
+        documents = Documents(
+            index.shape[0], index.offsets, index.docs, index.dense_from,
+            weights.values, weights.homes, weights.ranges, self._biases, tie_rank,
+        )  # fmt: skip
+        queries = Queries(
+            plan.offsets, plan.terms, plan.factors,
+            plan.scales, plan.constants, self._ceilings(plan), plan.match_all,
+        )  # fmt: skip
         allowed = candidates or kernel.EVERYTHING
-        n_postings = reduce_rows(np.add, ends - starts, plan.offsets)
+        lengths = index.offsets[plan.terms + 1] - index.offsets[plan.terms]
+        n_postings = reduce_rows(np.add, lengths, plan.offsets)
         k = int(max(1, min(k, index.shape[0], n_postings.max(initial=0))))
 
-        def search_some(span: tuple[int, int]) -> tuple[NDArray, NDArray, NDArray]:
-            keys, counts = kernel.best_keys(documents, lists, queries, allowed, tie_rank, *span, k)
+        def search_some(span: tuple[int, int]) -> tuple[NDArray, ...]:
+            keys, counts = kernel.best_keys(documents, queries, allowed, *span, k)
             keys.sort(axis=1)
-            return counts, *kernel.unpack(keys, counts, tie_order)
+            return counts, *unpack(keys, counts, tie_order)
 
         results = run_all(search_some, _spans(n_postings, k, n_threads), n_threads)
         counts, rows, scores = (np.concatenate(column) for column in zip(*results, strict=True))
@@ -76,17 +77,15 @@ class Scorer:
         """Every document's score for every query, added up exactly as `search` does."""
         plan, index = self._prepared(plan), self._index
         scores = np.zeros((len(plan), index.shape[0]))
-        for query, entries in enumerate(pairwise(plan.offsets)):
+        for query, (first, last) in enumerate(pairwise(plan.offsets)):
             row = scores[query]
-            for term, factors in zip(
-                *(a[slice(*entries)] for a in (plan.terms, plan.factors)), strict=True
-            ):
+            for entry in range(first, last):
+                term = plan.terms[entry]
                 postings = slice(index.offsets[term], index.offsets[term + 1])
-                docs = index.docs[postings]
-                matched = row[docs] + self._contributions(factors, postings)
+                matched = self._add(row[index.docs[postings]], plan, entry, postings)
                 if plan.match_all:
                     row[:] = -np.inf
-                row[docs] = matched
+                row[index.docs[postings]] = matched
             for scale, bias in zip(plan.scales[query], self._biases, strict=True):
                 if scale:
                     row += scale * bias
@@ -96,18 +95,14 @@ class Scorer:
     def breakdown(self, plan: Plan, doc: int) -> tuple[Array, float]:
         """For one query and document: what each entry contributes, and what no term does."""
         self._weights.ensure(plan.terms)
-        missing = -np.inf if plan.match_all else 0.0
-        by_term = [
-            missing
-            if position < 0
-            else self._contributions(factors, slice(position, position + 1))[0]
-            for position, factors in zip(
-                self._index.locate(plan.terms, doc), plan.factors, strict=True
-            )
-        ]
+        by_term = np.full(len(plan.terms), -np.inf if plan.match_all else 0.0)
+        for entry, position in enumerate(self._index.locate(plan.terms, doc)):
+            if position >= 0:
+                [by_term[entry]] = self._add(
+                    np.zeros(1), plan, entry, slice(position, position + 1)
+                )
         used = plan.scales[0] != 0
-        rest = plan.scales[0, used] @ self._biases[used, doc] + plan.constants[0]
-        return np.array(by_term, dtype=np.float64), float(rest)
+        return by_term, float(plan.scales[0, used] @ self._biases[used, doc] + plan.constants[0])
 
     def _prepared(self, plan: Plan, n_threads: int = 1) -> Plan:
         if not all(np.isfinite(a).all() for a in (plan.factors, plan.scales, plan.constants)):
@@ -115,25 +110,19 @@ class Scorer:
         self._weights.ensure(plan.terms, n_threads)
         return plan.rarest_first(self._index.statistics.df)
 
-    def _contributions(self, factors: Array, postings: slice) -> Array:
-        parts = zip(factors, self._weights.values[:, postings].astype(np.float64), strict=True)
-        return np.asarray(sum(factor * weights for factor, weights in parts))
+    def _add(self, sums: Array, plan: Plan, entry: int, postings: slice) -> Array:
+        parts = self._weights.of(plan.terms[entry], postings)
+        for factor, weights in zip(plan.factors[entry], parts, strict=True):
+            sums += factor * weights.astype(np.float64)
+        return sums
 
-    def _bounds(self, plan: Plan) -> tuple[Array, Array]:
-        """The most that each entry can add to a score, and that each query's biases can."""
-        ends = [plan.factors * end[plan.terms] for end in (self._weights.low, self._weights.high)]
-        gains = np.maximum(*ends).sum(axis=1)
-        size = np.bincount(owners(plan.offsets), np.abs(ends).sum(axis=(0, 2)), len(plan))
-        ceilings = plan.constants.copy()
-        size = size + np.abs(ceilings)
-        for scale, least, most in zip(
-            plan.scales.T, self._least_bias, self._most_bias, strict=True
-        ):
-            if most > -np.inf:
-                ceilings += np.maximum(scale * least, scale * most)
-                size += np.abs(scale) * max(abs(least), abs(most))
-        # The margin covers the rounding of sums taken in another order.
-        return gains, ceilings + size * 1e-12
+    def _ceilings(self, plan: Plan) -> Array:
+        """The most that each query's biases add to a score, with a margin for rounding."""
+        ceilings = plan.constants + np.abs(plan.constants) * 1e-12
+        for scale, (least, most) in zip(plan.scales.T, self._bias_ranges, strict=True):
+            ceilings += np.maximum(scale * least, scale * most)
+            ceilings += np.abs(scale) * (abs(least) + abs(most)) * 1e-12
+        return ceilings
 
 
 def _spans(n_postings: Array, k: int, n_threads: int) -> list[tuple[int, int]]:

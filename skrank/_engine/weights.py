@@ -8,69 +8,90 @@ from numpy.typing import NDArray
 
 from skrank._engine.index import BATCH, Index
 from skrank._engine.threads import run_all
-from skrank._ragged import offsets_of
+from skrank._ragged import offsets_of, ranges
 from skrank._weighting.notation import Array, Postings
 
 Formula = Callable[[Postings], Array]
 
 
 class Weights:
-    """A float32 per part and posting, aligned with the index, and each term's range of them."""
+    """A float32 per part and posting, and each term's range of them, widened to include 0.
+
+    A term's weights start at ``values[:, homes[term]]``. They follow its postings, unless the
+    index calls it dense: then there is one for every document, and NaN where the term is absent.
+    """
 
     def __init__(self, index: Index, formulas: Sequence[Formula]):
         self._index, self._formulas = index, formulas
-        # Memory that is never written is never taken from the system.
-        self.values = np.empty((len(formulas), index.n_postings), dtype=np.float32)
-        self.low = np.zeros((index.shape[1], len(formulas)), dtype=np.float32)
-        self.high = np.zeros_like(self.low)
+        # Filled from the front. Memory that is never written is never taken from the system.
+        self.values = np.empty((len(formulas), index.n_weights), dtype=np.float32)
+        self.homes = np.empty(index.shape[1], dtype=np.int64)
+        self.ranges = np.empty((index.shape[1], len(formulas), 2), dtype=np.float32)
         self._ready = np.zeros(index.shape[1], dtype=bool)
+        self._used = 0
         self._lock = threading.Lock()
 
     def ensure(self, terms: NDArray[np.int64], n_threads: int = 1) -> None:
         """Compute the weights of those `terms` that have none yet."""
-        if self._ready[terms].all():
-            return
-        with self._lock:
-            self._compute(np.unique(terms[~self._ready[terms]]), n_threads)
+        if not self._ready[terms].all():
+            with self._lock:
+                wanted = np.zeros_like(self._ready)
+                wanted[terms] = True
+                self._compute(np.flatnonzero(wanted > self._ready), n_threads)
+
+    def of(self, term: int, positions: slice) -> NDArray[np.float32]:
+        """The weights of the term's postings at `positions` of the index, a row per part."""
+        start, end = self._index.offsets[term : term + 2]
+        values = self.values[:, self.homes[term] :]
+        if end - start >= self._index.dense_from:
+            return values[:, self._index.docs[positions]]
+        return values[:, positions.start - start : positions.stop - start]
 
     def _compute(self, terms: NDArray[np.int64], n_threads: int) -> None:
         from skrank._engine.kernels.postings import gather, store
 
-        index, dl = self._index, self._index.dl
+        index, n_documents = self._index, self._index.shape[0]
+        lengths = index.offsets[terms + 1] - index.offsets[terms]
+        homes = self._used + offsets_of(np.where(lengths < index.dense_from, lengths, n_documents))
+        self.homes[terms] = homes[:-1]
         # The terms' postings are laid end to end and cut into batches, so that a formula is
         # called neither for a handful of postings nor for millions.
-        ends = offsets_of(index.offsets[terms + 1] - index.offsets[terms])
-        starts = range(0, ends[-1], BATCH)
-        ranges: list[tuple[NDArray, int, NDArray]] = []
+        ends = offsets_of(lengths)
+        starts = np.arange(0, ends[-1], BATCH)
+        sizes = np.minimum(BATCH, ends[-1] - starts)
+        firsts, lasts = ends.searchsorted([starts, starts + sizes - 1], "right") - 1
+        # A term may span batches, so its range is first taken within each.
+        pieces = offsets_of(lasts - firsts + 1)
+        extremes = np.empty((len(self._formulas), pieces[-1], 2), dtype=np.float32)
 
-        def weigh(start: int) -> None:
-            size = min(BATCH, ends[-1] - start)
-            first, last = ends.searchsorted((start, start + size - 1), "right") - 1
-            touched, skipped = terms[first : last + 1], start - ends[first]
-            batch = gather(index.offsets, index.docs, index.counts, dl, touched, skipped, size)
-            postings = index.postings(*batch)
+        def weigh(i: int) -> None:
+            skipped = starts[i] - ends[firsts[i]]
+            batch = index.offsets, index.docs, terms[firsts[i] : lasts[i] + 1], skipped
+            term, doc = np.empty((2, sizes[i]), dtype=np.int64)
+            tf = np.empty(sizes[i], dtype=index.counts.dtype)
+            gather(*batch, index.counts.view(np.uint8), term, doc, tf.view(np.uint8))
+            postings = index.postings(term, doc, tf)
             for part, formula in enumerate(self._formulas):
-                weights = _evaluate(formula, postings)
-                extremes = store(index.offsets, touched, skipped, weights, self.values[part])
-                ranges.append((touched, part, extremes))
+                found = extremes[part, pieces[i] : pieces[i + 1]]
+                with np.errstate(all="ignore"):
+                    weights = np.empty(sizes[i], dtype=np.float32)
+                    weights[:] = formula(postings)
+                layout = self.homes, index.dense_from, n_documents
+                if not store(*batch, weights, *layout, self.values[part], found):
+                    raise _not_finite(weights, postings)
 
-        run_all(weigh, starts, n_threads)
-        self.low[terms] = self.high[terms] = 0
-        for touched, part, extremes in ranges:
-            self.low[touched, part] = np.minimum(self.low[touched, part], extremes[0])
-            self.high[touched, part] = np.maximum(self.high[touched, part], extremes[1])
-        self._ready[terms] = True
+        run_all(weigh, range(len(starts)), n_threads)
+        self.ranges[terms] = 0
+        owners = terms[ranges(firsts, lasts - firsts + 1)]
+        for part, (low, high) in enumerate(extremes.transpose(0, 2, 1)):
+            np.minimum.at(self.ranges[:, part, 0], owners, low)
+            np.maximum.at(self.ranges[:, part, 1], owners, high)
+        self._used, self._ready[terms] = homes[-1], True
 
 
-def _evaluate(formula: Formula, postings: Postings) -> NDArray[np.float32]:
-    weights = np.empty(len(postings.tf), dtype=np.float32)
-    with np.errstate(all="ignore"):
-        weights[:] = formula(postings)
-    if not np.isfinite(weights).all():
-        bad = np.argmin(np.isfinite(weights))
-        raise ValueError(
-            f"The model weighs term {postings.term[bad]} in row {postings.doc[bad]} as "
-            f"{weights[bad]} (tf={postings.tf[bad]:g}, dl={postings.dl[bad]:g}); weights must be "
-            "finite as float32."
-        )
-    return weights
+def _not_finite(weights: NDArray[np.float32], postings: Postings) -> ValueError:
+    bad = np.argmin(np.isfinite(weights))
+    return ValueError(
+        f"The model weighs term {postings.term[bad]} in row {postings.doc[bad]} as {weights[bad]} "
+        f"(tf={postings.tf[bad]:g}, dl={postings.dl[bad]:g}); weights must be finite as float32."
+    )

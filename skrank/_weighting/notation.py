@@ -71,7 +71,7 @@ class Postings(Terms):
         doc: NDArray,
         tf: Array,
         dl: Array,
-        largest_counts: Callable[[], Array],
+        largest_counts: Callable[[], NDArray],
         statistics: Statistics,
     ):
         super().__init__(term, statistics)
@@ -95,7 +95,7 @@ class Postings(Terms):
     @property
     def max_tf(self) -> Array:
         """The largest count in the document."""
-        return self._largest_counts().take(self.doc)
+        return self._largest_counts().take(self.doc).astype(np.float64)
 
     @property
     def p_td(self) -> Array:

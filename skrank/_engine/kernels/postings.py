@@ -1,71 +1,62 @@
-"""Moving postings out to a model's formula, and what is derived from them back in."""
+"""Moving a batch of postings out to a model's formula, and their weights back in.
+
+A batch is the postings of some terms, end to end, less the first `skipped`.
+"""
 
 import numpy as np
+from numpy import uint64 as at
 from numpy.typing import NDArray
 
-from skrank._compile import compiled
+from skrank._compile import compiled_in_place
+from skrank._engine.kernels.instructions import float_bits, float_of
 
 
-@compiled
+@compiled_in_place
 def gather(
-    offsets: NDArray,
-    docs: NDArray,
-    counts: NDArray,
-    lengths: NDArray,
-    terms: NDArray,
-    skipped: int,
-    size: int,
-) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    """Term, document, tf and dl of `size` postings of `terms`, after the first `skipped`."""
-    term, doc = np.empty(size, np.int64), np.empty(size, np.int64)
-    tf, dl = np.empty(size, np.float64), np.empty(size, np.float64)
-    done = 0
+    offsets: NDArray, docs: NDArray, terms: NDArray, skipped: int,
+    counts: NDArray, term: NDArray, doc: NDArray, tf: NDArray,
+) -> None:  # fmt: skip
+    """Fill in each posting's term, document and count. Counts are bytes, to serve every type."""
+    done, width = 0, len(tf) // len(doc)
     for t in terms:
         start = offsets[t] + skipped
-        n = min(offsets[t + 1] - start, size - done)
+        n = min(offsets[t + 1] - start, len(doc) - done)
         for i in range(n):
-            source, target = np.uint64(start + i), np.uint64(done + i)
-            term[target], doc[target] = t, docs[source]
-            tf[target], dl[target] = counts[source], lengths[docs[source]]
+            term[at(done + i)], doc[at(done + i)] = t, docs[at(start + i)]
+        for i in range(n * width):
+            tf[at(done * width + i)] = counts[at(start * width + i)]
         done, skipped = done + n, 0
-    return term, doc, tf, dl
 
 
-@compiled
+@compiled_in_place
 def store(
-    offsets: NDArray, terms: NDArray, skipped: int, weights: NDArray, values: NDArray
-) -> NDArray:
-    """Put the weights of gathered postings in place. Return each term's range, widened to 0."""
-    extremes = np.empty((2, len(terms)), np.float32)
+    offsets: NDArray, docs: NDArray, terms: NDArray, skipped: int,
+    weights: NDArray, homes: NDArray, dense_from: int, n_documents: int, values: NDArray,
+    extremes: NDArray,
+) -> bool:  # fmt: skip
+    """Put the weights in place, and note each term's range, 0 included. False if not finite."""
     done = 0
     for j in range(len(terms)):
-        start = offsets[terms[j]] + skipped
-        n = min(offsets[terms[j] + 1] - start, len(weights) - done)
-        low = high = np.float32(0)
+        first, end, home = offsets[terms[j]], offsets[terms[j] + 1], homes[terms[j]]
+        start = first + skipped
+        n = min(end - start, len(weights) - done)
+        if end - first < dense_from:
+            for i in range(n):
+                values[at(home + skipped + i)] = weights[at(done + i)]
+        else:
+            stop = docs[start + n] if start + n < end else n_documents
+            for doc in range(docs[start] if skipped else 0, stop):
+                values[at(home + doc)] = np.nan
+            for i in range(n):
+                values[at(home + docs[at(start + i)])] = weights[at(done + i)]
+        # Integer maxima vectorise. As signed integers the bits of positive floats are the
+        # greatest, and as unsigned ones those of negative floats, the lowest first.
+        highest, lowest = np.int32(0), np.uint32(1 << 31)
         for i in range(n):
-            weight = weights[np.uint64(done + i)]
-            values[np.uint64(start + i)] = weight
-            low = weight if weight < low else low
-            high = weight if weight > high else high
-        extremes[0, j], extremes[1, j] = low, high
+            bits = float_bits(weights[at(done + i)])
+            highest, lowest = max(highest, np.int32(bits)), max(lowest, bits)
+        extremes[j, 0], extremes[j, 1] = float_of(np.uint32(lowest)), float_of(np.uint32(highest))
+        if not -np.inf < extremes[j, 0] <= extremes[j, 1] < np.inf:
+            return False
         done, skipped = done + n, 0
-    return extremes
-
-
-@compiled
-def fill_bitmaps(
-    offsets: NDArray, docs: NDArray, terms: NDArray, rows: NDArray, words: NDArray
-) -> None:
-    """Write the bitmaps of `terms` to their `rows` of `words`."""
-    bits, counts = np.empty(words.shape[1], np.int64), np.empty(words.shape[1], np.int64)
-    for j in range(len(terms)):
-        for word in range(len(bits)):
-            bits[word] = counts[word] = 0
-        for position in range(offsets[terms[j]], offsets[terms[j] + 1]):
-            doc = docs[np.uint64(position)]
-            bits[doc >> 5] |= 1 << (doc & 31)
-            counts[doc >> 5] += 1
-        before = 0
-        for word in range(len(bits)):
-            words[rows[j], word] = before << 32 | bits[word]
-            before += counts[word]
+    return True

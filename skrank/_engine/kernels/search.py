@@ -1,365 +1,191 @@
 """Exact top-k search: term at a time within blocks of documents, pruned as in MaxScore.
 
-A query's lists come rarest first. Once the k-th best score is higher than the last few lists
-could reach on their own, those are no longer walked: they are only probed for the documents that
-the others put forward. A score is always added up in list order, so pruning never changes a bit.
-
-Indices are cast to unsigned where it matters, which spares Numba's test for negative ones.
+A query's lists come rarest first. Once the bar, the score that a hit must reach, is higher than
+the last few lists could reach on their own, those are not needed to find documents: they are only
+probed for those that the others put forward. A score is always added up in list order, so pruning
+never changes a bit of it.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import uint64 as at
 from numpy.typing import NDArray
 
-from skrank._compile import compiled
+from skrank._compile import compiled_in_place, inlined, pasted
 from skrank._engine.candidates import Candidates
-from skrank._engine.kernels.bits import count_bits, float_bits, float_of
-
-BLOCK = 1 << 14
-"""The most documents in a block, whose accumulators stay in the processor's cache."""
-SLOT = BLOCK - 1
-UNMATCHED = -0.0
-"""A sum of no terms. It adds like 0, yet no sum of terms, each added to +0.0 first, equals it."""
-WORST_KEY = np.uint64(2**64 - 1)
-LOWEST = -np.finfo(np.float64).max
-
-
-class Documents(NamedTuple):
-    size: int
-    docs: NDArray[np.uint32]
-    weights: NDArray[np.float32]
-    bitmaps: NDArray[np.uint64]
-    biases: NDArray[np.float64]
-
-
-class Lists(NamedTuple):
-    """The postings that each entry of a plan stands for."""
-
-    starts: NDArray[np.int64]
-    ends: NDArray[np.int64]
-    bitmap_rows: NDArray[np.int64]
-    factors: NDArray[np.float64]
-    gains: NDArray[np.float64]
-
-
-class Queries(NamedTuple):
-    offsets: NDArray[np.int64]
-    scales: NDArray[np.float64]
-    constants: NDArray[np.float64]
-    ceilings: NDArray[np.float64]
-    match_all: bool
-
+from skrank._engine.kernels import loops, strategy
+from skrank._engine.kernels.instructions import LANES
+from skrank._engine.kernels.keys import WORST_KEY, key_of, score_of, select
+from skrank._engine.kernels.lists import narrow, open_lists, probe, skim, walk
+from skrank._engine.kernels.loops import UNMATCHED
+from skrank._engine.kernels.types import LIST, Block, Documents, Queries
 
 EVERYTHING = Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.uint32))
+"""No limit to the candidates."""
+
+_LOWEST = -np.finfo(np.float64).max
+_ROOM = strategy.WIDEST + LANES
+_spare_blocks: list[Block] = []
+"""A search leaves its block clean, and a new one would cost more than a quick query does."""
 
 
-@compiled
 def best_keys(
-    documents: Documents,
-    lists: Lists,
-    queries: Queries,
-    allowed: Candidates,
-    tie_rank: NDArray,
-    first_query: int,
-    end_query: int,
-    k: int,
+    documents: Documents, queries: Queries, allowed: Candidates, first: int, last: int, k: int
 ) -> tuple[NDArray, NDArray]:
-    """The keys of each query's best `k` documents, unsorted and padded, and their number."""
-    size, docs, weights, bitmaps, biases = documents
-    starts, ends, bitmap_rows, factors, gains = lists
-    result = np.empty((end_query - first_query, k), np.uint64)
-    counts = np.empty(end_query - first_query, np.int64)
-    room = min(size, BLOCK) + 1
-    sums = np.empty(room, np.float64)
-    for slot in range(room):
-        sums[slot] = UNMATCHED
-    seen, found, scores = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
-    keys = np.empty(2 * k + room, np.uint64)
-    longest = 0
-    for q in range(first_query, end_query):
-        longest = max(longest, queries.offsets[q + 1] - queries.offsets[q])
-    cursors, reach = np.empty(longest + 1, np.int64), np.empty(longest + 1)
-    absent = -np.inf if queries.match_all else UNMATCHED
-    restricted = len(allowed.starts) > 0
-
-    for q in range(first_query, end_query):
-        base, n_lists = queries.offsets[q], queries.offsets[q + 1] - queries.offsets[q]
-        # reach[i] is the most that lists i and later, and the biases, can add to a score.
-        reach[n_lists], n_postings = queries.ceilings[q], 0
-        for i in range(n_lists - 1, -1, -1):
-            cursors[i], reach[i] = starts[base + i], reach[i + 1] + gains[base + i]
-            n_postings += ends[base + i] - starts[base + i]
-        permitted, last_permitted = (allowed.starts[q], allowed.ends[q]) if restricted else (0, 0)
-        # A few candidates are probed for; many only filter what the lists put forward.
-        probe_all = restricted and (last_permitted - permitted) * n_lists < n_postings
-        walked = min(n_lists, 1) if queries.match_all else n_lists
-        n_keys, worst, bar = 0, WORST_KEY, LOWEST
-        # Blocks start small, to find a first threshold soon, and grow.
-        width = min(BLOCK, 1 + size * (2 * k + 64) // (n_postings + 1))
-
-        while True:
-            while walked > 0 and reach[walked - 1] < bar:
-                walked -= 1
-            low = size
-            for i in range(walked):
-                if cursors[i] < ends[base + i]:
-                    low = min(low, docs[cursors[i]])
-            if probe_all:
-                low = allowed.rows[permitted] if permitted < last_permitted else size
-            if low >= size:
-                break
-            high, width = low + width, min(BLOCK, 2 * width)
-
-            n = 0
-            if probe_all:
-                while permitted < last_permitted and allowed.rows[permitted] < high:
-                    found[n], scores[n] = allowed.rows[permitted], UNMATCHED
-                    n, permitted = n + 1, permitted + 1
-            else:
-                n = _walk(
-                    docs, weights, factors, ends, cursors, base, walked, high,
-                    bar - reach[walked], sums, seen, found, scores,
-                )  # fmt: skip
-                if restricted:
-                    n = _keep_allowed(allowed.rows, permitted, last_permitted, found, scores, n)
-
-            for i in range(0 if probe_all else walked, n_lists):
-                if n == 0:
-                    break
-                entry, floor = base + i, bar - reach[i + 1]
-                if bitmap_rows[entry] >= 0:
-                    n = _probe_bitmap(
-                        bitmaps, bitmap_rows[entry], starts[entry], ends[entry], weights, factors,
-                        entry, absent, floor, found, scores, n,
-                    )  # fmt: skip
-                else:
-                    start = _gallop(docs, cursors[i], ends[entry], low)
-                    cursors[i] = _gallop(docs, start, ends[entry], high)
-                    n = _probe_list(
-                        docs, start, cursors[i], weights, factors,
-                        entry, absent, floor, sums, found, scores, n,
-                    )  # fmt: skip
-
-            for j in range(n):
-                doc, score = found[j], scores[j]
-                matched = _is_matched(score)
-                for b in range(len(biases)):
-                    score += queries.scales[q, b] * biases[b, doc]
-                score += queries.constants[q]
-                key = _key(score, tie_rank[doc] if len(tie_rank) else doc)
-                keys[at(n_keys)] = key
-                n_keys += matched & (score >= bar) & (key < worst)
-            if n_keys >= 2 * k or (n_keys >= k and worst == WORST_KEY):
-                worst, n_keys = _select(keys, n_keys, k), k
-                # A score just below the k-th may still round to it, and win the tie.
-                bar = np.float64(_score(worst))
-                bar -= abs(bar) * 2.0**-22 + 1e-44
-
-        if n_keys > k:
-            _select(keys, n_keys, k)
-        counts[q - first_query] = min(n_keys, k)
-        for j in range(k):
-            result[q - first_query, j] = keys[j] if j < n_keys else WORST_KEY
+    """The keys of the best `k` documents of some queries, unsorted and padded, and their number."""
+    try:
+        block = _spare_blocks.pop()
+    except IndexError:
+        sums, values = np.full((2, _ROOM), UNMATCHED)
+        found, places = np.empty((2, _ROOM), np.uint32)
+        block = Block(sums, values, found, np.empty(_ROOM), places)
+    lists = np.empty(queries.offsets[last] - queries.offsets[first] + 1, LIST)
+    keys = np.empty(2 * k + _ROOM, np.uint64)
+    result, counts = np.empty((last - first, k), np.uint64), np.empty(last - first, np.int64)
+    _search_each(documents, queries, allowed, first, lists, block, keys, result, counts)
+    _spare_blocks.append(block)
     return result, counts
 
 
-@compiled
-def unpack(keys: NDArray, counts: NDArray, tie_order: NDArray) -> tuple[NDArray, NDArray]:
-    """The rows and scores of sorted keys, query after query."""
-    total = 0
-    for count in counts:
-        total += count
-    rows, scores = np.empty(total, np.int32), np.empty(total, np.float32)
-    done = 0
-    for q in range(len(counts)):
-        for j in range(counts[q]):
-            tie = np.uint32(keys[q, j])
-            rows[at(done + j)] = tie_order[tie] if len(tie_order) else tie
-            scores[at(done + j)] = _score(keys[q, j])
-        done += counts[q]
-    return rows, scores
+@compiled_in_place
+def _search_each(
+    documents: Documents, queries: Queries, allowed: Candidates, first: int,
+    lists: Any, block: Block, keys: NDArray, result: NDArray, counts: NDArray,
+) -> None:  # fmt: skip
+    k, wrong_guesses = result.shape[1], 0
+    for done in range(len(result)):
+        n, guess = -1, 4 * wrong_guesses <= done
+        while n < 0:
+            n = _search(documents, queries, allowed, first + done, k, guess, lists, block, keys)
+            guess, wrong_guesses = False, wrong_guesses + (n < 0)
+        counts[done] = n
+        for j in range(k):
+            result[done, j] = keys[j] if j < n else WORST_KEY
 
 
-@compiled
-def _walk(
-    docs: NDArray, weights: NDArray, factors: NDArray, ends: NDArray, cursors: NDArray,
-    base: int, n_lists: int, high: int, floor: float,
-    sums: NDArray, seen: NDArray, found: NDArray, scores: NDArray,
+@pasted
+def _search(
+    documents: Documents, queries: Queries, allowed: Candidates, q: int, k: int, guess: bool,
+    lists: Any, block: Block, keys: NDArray,
 ) -> int:  # fmt: skip
-    """Add up the first lists below document `high`, and keep the sums that reach `floor`."""
-    n_seen = 0
-    for i in range(n_lists - 1):
-        position, end, factor = cursors[i], ends[base + i], factors[base + i, 0]
-        while position < end and docs[at(position)] < high:
-            doc = docs[at(position)]
-            before = sums[doc & SLOT]
-            sums[doc & SLOT] = before + _value(weights, factors, base + i, factor, position)
-            seen[at(n_seen)] = doc
-            n_seen, position = n_seen + (not _is_matched(before)), position + 1
-        cursors[i] = position
+    """Put the best `k` keys first in `keys`, and return their number.
 
-    # The last list is the longest, and its sums are complete at once: they need no second pass.
-    n, i = 0, n_lists - 1
-    position, end, factor = cursors[i], ends[base + i], factors[base + i, 0]
-    while position < end and docs[at(position)] < high:
-        doc = docs[at(position)]
-        score = _value(weights, factors, base + i, factor, position)
-        if n_seen:
-            score, sums[doc & SLOT] = sums[doc & SLOT] + score, UNMATCHED
-        found[at(n)], scores[at(n)] = doc, score
-        n, position = n + (score >= floor), position + 1
-    cursors[i] = position
+    With `guess`, the bar is raised early, to where the documents seen so far suggest that it will
+    end. If fewer than `k` then clear it, the guess was wrong and the answer is -1.
+    """
+    size, n_lists = documents.size, open_lists(documents, queries, q, lists)
+    density = 1e-9
+    for i in range(n_lists):
+        density += lists[i].density
+    restricted = len(allowed.starts) > 0
+    rows = allowed.rows[allowed.starts[q] : allowed.ends[q]] if restricted else allowed.rows
+    probe_all = restricted and strategy.probes_candidates(len(rows), n_lists, density * size)
+    needed = min(n_lists, 1) if queries.match_all else n_lists
+    walked = 0 if probe_all else needed
+    n_keys, worst, bar, high = 0, WORST_KEY, _LOWEST, 0
+    width = strategy.first_width(min(k, 32) if guess else k, density)
 
-    for j in range(n_seen):
-        doc = seen[j]
-        score, sums[doc & SLOT] = sums[doc & SLOT], UNMATCHED
-        found[at(n)], scores[at(n)] = doc, score
-        n += _is_matched(score) & (score >= floor)
+    while high < size and needed > 0:
+        crowded, width = strategy.block_shape(lists, walked, width)
+        low, high, width = high, min(size, high + width), 2 * width
+        if probe_all:
+            skimmed, n = 0, _list_candidates(rows, high, block)
+            rows = rows[n:]
+        else:
+            skimmed, n = _nominate(
+                documents, queries, lists, walked, needed, low, high, crowded, bar, block
+            )
+
+        for i in range(walked, n_lists):
+            if n == 0:
+                break
+            if probe_all or i >= needed:
+                narrow(documents, lists[i], low, high)
+            found, scores = block.found[skimmed:n], block.scores[skimmed:n]
+            probe(documents, queries, lists[i], found, scores, block.places)
+            floor = bar - lists[i + 1].reach
+            skimmed, n = 0, loops.keep_reaching(floor, block.found, block.scores, n)
+        if restricted:
+            _strike_out(rows, probe_all, block, n)
+        n_keys = _push(documents, queries, q, block, n, bar, worst, keys, n_keys)
+
+        rank = strategy.guessed_rank(k, high / size) if guess else k
+        if n_keys >= (rank if worst == WORST_KEY or high == size else 2 * rank):
+            worst, n_keys = select(keys, n_keys, rank), rank
+            # A score just below the last may still round to it, and win the tie.
+            bar = np.float64(score_of(worst))
+            bar -= abs(bar) * 2.0**-22 + 1e-44
+            while needed > 0 and lists[needed - 1].reach < bar:
+                needed -= 1
+            if not (probe_all or queries.match_all):
+                share = rank / (density * high)
+                walked = strategy.cheapest_split(lists, n_lists, needed, bar, share)
+    return -1 if n_keys < k and worst != WORST_KEY else n_keys
+
+
+@pasted
+def _nominate(
+    documents: Documents, queries: Queries, lists: Any, walked: int, needed: int,
+    low: int, high: int, crowded: bool, bar: float, block: Block,
+) -> tuple[int, int]:  # fmt: skip
+    """List the block's documents that may reach the bar: how many by skimming, and in all."""
+    sums, _, found, scores, _ = block
+    for i in range(walked):
+        walk(documents, queries.factors, lists[i], low, high, sums)
+    skimmed = 0
+    if walked < needed:
+        narrow(documents, lists[walked], low, high)
+        floor = bar - lists[needed].reach
+        skimmed = skim(documents, queries.factors, lists[walked], low, high, floor, block)
+    n, floor = skimmed, bar - lists[walked].reach
+    if crowded:
+        n = loops.harvest_all(sums, low, high - low, floor, found, scores, n)
+    else:
+        for i in range(walked):
+            docs = documents.docs[lists[i].start : lists[i].stop]
+            n = loops.harvest_postings(sums, low, docs, floor, found, scores, n)
+    return skimmed, n
+
+
+@inlined
+def _list_candidates(rows: NDArray, high: int, block: Block) -> int:
+    n = 0
+    while n < len(rows) and rows[n] < high:
+        block.found[n], block.scores[n] = rows[n], UNMATCHED
+        n += 1
     return n
 
 
-@compiled
-def _probe_bitmap(
-    bitmaps: NDArray, row: int, start: int, end: int, weights: NDArray, factors: NDArray,
-    entry: int, absent: float, floor: float, found: NDArray, scores: NDArray, n: int,
-) -> int:  # fmt: skip
-    """Add a common term to the `n` documents found, and keep those that reach `floor`."""
-    kept, factor = 0, factors[entry, 0]
+@inlined
+def _strike_out(rows: NDArray, probed: bool, block: Block, n: int) -> None:
+    """Strike out probed candidates that match no term, or else documents that are not in `rows`."""
+    if not probed:
+        loops.locate(rows, block.found[:n], block.places)
     for j in range(n):
-        doc = found[j]
-        word, bit = bitmaps[at(row), doc >> 5], at(1) << at(doc & 31)
-        position = start + np.int64((word >> at(32)) + count_bits(word & (bit - at(1))))
-        # Reading some weight even if the term is absent is cheaper than a branch on it.
-        value = _value(weights, factors, entry, factor, min(position, end - 1))
-        score = scores[j] + _either(word & bit != 0, value, absent)
-        found[at(kept)], scores[at(kept)] = doc, score
-        kept += score >= floor
-    return kept
-
-
-@compiled
-def _probe_list(
-    docs: NDArray, start: int, end: int, weights: NDArray, factors: NDArray,
-    entry: int, absent: float, floor: float, sums: NDArray, found: NDArray, scores: NDArray, n: int,
-) -> int:  # fmt: skip
-    """Add the postings `start` to `end` to the documents found, and keep those at `floor`."""
-    kept, factor = 0, factors[entry, 0]
-    spread = end - start < 8 * n
-    if spread:
-        for position in range(start, end):
-            sums[docs[at(position)] & SLOT] = _value(weights, factors, entry, factor, position)
-    for j in range(n):
-        doc = found[j]
-        if spread:
-            value = _either(_is_matched(sums[doc & SLOT]), sums[doc & SLOT], absent)
+        if probed:
+            stays = loops.is_matched(block.scores[j])
         else:
-            position = _bisect(docs, start, end, doc)
-            present = position < end and docs[at(position)] == doc
-            value = _value(weights, factors, entry, factor, position) if present else absent
-        score = scores[j] + value
-        found[at(kept)], scores[at(kept)] = doc, score
-        kept += score >= floor
-    if spread:
-        for position in range(start, end):
-            sums[docs[at(position)] & SLOT] = UNMATCHED
-    return kept
+            stays = len(rows) > 0 and rows[block.places[j]] == block.found[j]
+        if not stays:
+            block.scores[j] = -np.inf
 
 
-@compiled
-def _keep_allowed(
-    rows: NDArray, start: int, end: int, found: NDArray, scores: NDArray, n: int
-) -> int:
-    kept = 0
+@inlined
+def _push(
+    documents: Documents, queries: Queries, q: int, block: Block, n: int,
+    bar: float, worst: np.uint64, keys: NDArray, n_keys: int,
+) -> int:  # fmt: skip
+    """Finish the scores, and append the keys that beat the `worst` that is kept."""
+    found, scores, constant = block.found, block.scores, queries.constants[q]
+    for b in range(len(documents.biases)):
+        scale = queries.scales[q, b]
+        for j in range(n):
+            scores[j] += scale * documents.biases[b, found[j]]
+    for j in range(n if len(documents.tie_rank) else 0):
+        found[j] = documents.tie_rank[found[j]]
     for j in range(n):
-        position = _bisect(rows, start, end, found[j])
-        if position < end and rows[position] == found[j]:
-            found[kept], scores[kept] = found[j], scores[j]
-            kept += 1
-    return kept
-
-
-@compiled
-def _value(weights: NDArray, factors: NDArray, entry: int, first: float, position: int) -> float:
-    """What one posting adds. The `first` part's factor is passed in to stay in a register."""
-    value = 0.0 + first * weights[0, at(position)]
-    for part in range(1, len(weights)):
-        value += factors[at(entry), at(part)] * weights[at(part), at(position)]
-    return value
-
-
-@compiled
-def _is_matched(score: float) -> bool:
-    return float_bits(score) != at(1 << 63)
-
-
-@compiled
-def _either(condition: bool, a: float, b: float) -> float:
-    """``a if condition else b`` with no branch."""
-    mask = at(0) - at(condition)
-    return float_of((float_bits(a) & mask) | (float_bits(b) & ~mask))
-
-
-@compiled
-def _bisect(values: NDArray, start: int, end: int, target: int) -> int:
-    """The first position from `start` whose value is at least `target`, or `end`."""
-    n = end - start
-    while n > 1:
-        start += (n >> 1) * (values[at(start + (n >> 1) - 1)] < target)
-        n -= n >> 1
-    return start + (n == 1 and values[at(start)] < target)
-
-
-@compiled
-def _gallop(values: NDArray, start: int, end: int, target: int) -> int:
-    """`_bisect`, for an answer that is likely to be near `start`."""
-    step = 16
-    while start + step < end and values[at(start + step)] < target:
-        start, step = start + step, 2 * step
-    return _bisect(values, start, min(start + step, end), target)
-
-
-@compiled
-def _key(score: float, tie: int) -> np.uint64:
-    """One integer that sorts a hit, best first: its float32 score above, its tie rank below."""
-    return at(_turn(float_bits(np.float32(score) + np.float32(0)))) << at(32) | at(tie)
-
-
-@compiled
-def _score(key: np.uint64) -> np.float32:
-    return float_of(_turn(np.uint32(key >> at(32))))
-
-
-@compiled
-def _turn(bits: np.uint32) -> np.uint32:
-    """Map the bits of float32 values to integers in the opposite order, and back."""
-    return np.uint32(bits ^ (np.uint32((bits >> 31) - 1) >> 1))
-
-
-@compiled
-def _select(keys: NDArray, n: int, k: int) -> np.uint64:
-    """Move the `k` smallest of `n` distinct keys to the front, and return the k-th."""
-    low, high, state = 0, n - 1, 12345
-    while low < high:
-        # The median of three keys at pseudo-random places: no order of input is a bad one.
-        state = (state * 1103515245 + 12345) & 0x7FFFFFFF
-        a = low + (state * (high - low + 1) >> 31)
-        b = (low + high) >> 1
-        c = low + high - a
-        if keys[a] > keys[c]:
-            a, c = c, a
-        middle = a if keys[b] < keys[a] else c if keys[b] > keys[c] else b
-        pivot, keys[middle] = keys[middle], keys[high]
-        split = low
-        for j in range(low, high):
-            key = keys[at(j)]
-            keys[at(j)] = keys[at(split)]
-            keys[at(split)] = key
-            split += key < pivot
-        keys[high] = keys[split]
-        keys[split] = pivot
-        if split == k - 1:
-            break
-        low, high = (split + 1, high) if split < k - 1 else (low, split - 1)
-    return keys[k - 1]
+        score = scores[j] + constant
+        key = keys[at(n_keys)] = key_of(score, found[j])
+        n_keys += (score >= bar) & (key < worst)
+    return n_keys

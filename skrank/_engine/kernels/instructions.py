@@ -1,0 +1,80 @@
+"""Processor instructions that Numba has no function for, in LLVM's portable form."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+LANES = 32
+
+_Lowered = tuple[Any, Callable[..., Any]]
+
+
+def _reinterpret(source: Any, target: Any) -> _Lowered:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return target(source), generate
+
+
+def _float_bits(typing_context: Any, value: Any) -> _Lowered:
+    return _reinterpret(value, types.uint32 if value == types.float32 else types.uint64)
+
+
+def _float_of(typing_context: Any, bits: Any) -> _Lowered:
+    return _reinterpret(bits, types.float32 if bits == types.uint32 else types.float64)
+
+
+def _lowest_bit(typing_context: Any, word: Any) -> _Lowered:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return word(word), generate
+
+
+def _count_bits(typing_context: Any, word: Any) -> _Lowered:
+    return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+def _lanes_reaching(typing_context: Any, values: Any, start: Any, floor: Any) -> _Lowered:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, i32 = ir.VectorType(context.get_value_type(values.dtype), LANES), ir.IntType(32)
+        data = context.make_array(values)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        lanes = builder.load(address, align=4, typ=vector)
+        floors = builder.insert_element(vector(None), arguments[2], i32(0))
+        floors = builder.shuffle_vector(floors, floors, ir.VectorType(i32, LANES)(None))
+        compare = builder.fcmp_ordered if values.dtype == types.float64 else builder.icmp_signed
+        mask = builder.bitcast(compare(">=", lanes, floors), ir.IntType(LANES))
+        return builder.zext(mask, ir.IntType(64))
+
+    return types.int64(values, types.int64, values.dtype), generate
+
+
+def _prefetch(typing_context: Any, values: Any, position: Any) -> _Lowered:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, i32 = ir.IntType(8).as_pointer(), ir.IntType(32)
+        data = context.make_array(values)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, i32, i32, i32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [address, i32(0), i32(2), i32(1)])  # Read, second cache, data.
+        return context.get_dummy_value()
+
+    return types.none(values, types.int64), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
+"""Start bringing ``values[position]`` into the cache. The position may be out of bounds."""
+float_bits: Any = intrinsic(_float_bits)
+"""A float's bits, as an unsigned integer of the same width."""
+float_of: Any = intrinsic(_float_of)
+"""The float that has these bits."""
+lowest_bit: Any = intrinsic(_lowest_bit)
+"""The place of the lowest bit that is set in a word other than 0."""
+count_bits: Any = intrinsic(_count_bits)
+"""The number of bits that are set."""
+lanes_reaching: Any = intrinsic(_lanes_reaching)
+"""A bit for each of ``values[start:start + LANES]``, float64 or rows, that reaches `floor`."""

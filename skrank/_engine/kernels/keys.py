@@ -1,0 +1,72 @@
+"""A hit as one integer that sorts best first: its float32 score above, its tie rank below."""
+
+import numpy as np
+from numpy import uint64 as at
+from numpy.typing import NDArray
+
+from skrank._compile import compiled, inlined
+from skrank._engine.kernels.instructions import float_bits, float_of
+
+WORST_KEY = np.uint64(2**64 - 1)
+
+
+@inlined
+def key_of(score: float, tie: int) -> np.uint64:
+    return at(_turn(float_bits(np.float32(score) + np.float32(0)))) << at(32) | at(tie)
+
+
+@inlined
+def score_of(key: np.uint64) -> np.float32:
+    return float_of(_turn(np.uint32(key >> at(32))))
+
+
+@inlined
+def _turn(bits: np.uint32) -> np.uint32:
+    """Map the bits of float32 values to integers in the opposite order, and back."""
+    return np.uint32(bits ^ (np.uint32((bits >> 31) - 1) >> 1))
+
+
+@inlined
+def select(keys: NDArray, n: int, k: int) -> np.uint64:
+    """Move the `k` smallest of `n` distinct keys to the front, and return the k-th."""
+    low, high, state = 0, n - 1, 12345
+    while low < high:
+        # The median of three keys at pseudo-random places: no order of input is a bad one.
+        state = (state * 1103515245 + 12345) & 0x7FFFFFFF
+        a = low + (state * (high - low + 1) >> 31)
+        b = (low + high) >> 1
+        c = low + high - a
+        if keys[a] > keys[c]:
+            a, c = c, a
+        middle = a if keys[b] < keys[a] else c if keys[b] > keys[c] else b
+        pivot, keys[middle] = keys[middle], keys[high]
+        split = low
+        for j in range(low, high):
+            key = keys[at(j)]
+            keys[at(j)] = keys[at(split)]
+            keys[at(split)] = key
+            split += key < pivot
+        keys[high] = keys[split]
+        keys[split] = pivot
+        if split == k - 1:
+            break
+        low, high = (split + 1, high) if split < k - 1 else (low, split - 1)
+    return keys[k - 1]
+
+
+@compiled
+def unpack(keys: NDArray, counts: NDArray, tie_order: NDArray) -> tuple[NDArray, NDArray]:
+    """The rows and scores of sorted keys, query after query."""
+    total = 0
+    for count in counts:
+        total += count
+    rows, scores = np.empty(total, np.int32), np.empty(total, np.float32)
+    done = 0
+    for q in range(len(counts)):
+        for j in range(counts[q]):
+            rows[at(done + j)], scores[at(done + j)] = np.uint32(keys[q, j]), score_of(keys[q, j])
+        done += counts[q]
+    if len(tie_order):
+        for j in range(total):
+            rows[j] = tie_order[at(rows[j])]
+    return rows, scores
