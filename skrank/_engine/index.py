@@ -13,7 +13,7 @@ from skrank._ragged import owners, reduce_rows
 from skrank._validation import as_rows, canonical
 from skrank._weighting.notation import Array, Postings, Statistics
 
-BATCH = 1 << 14
+BATCH = 1 << 15
 """Postings given to a formula at a time: few enough for its temporaries to stay in the cache."""
 
 

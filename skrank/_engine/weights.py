@@ -57,8 +57,9 @@ class Weights:
         # The terms' postings are laid end to end and cut into batches, so that a formula is
         # called neither for a handful of postings nor for millions.
         ends = offsets_of(lengths)
-        starts = np.arange(0, ends[-1], BATCH)
-        sizes = np.minimum(BATCH, ends[-1] - starts)
+        step = BATCH if n_threads == 1 else 2 * BATCH  # Threads wait for the GIL between calls.
+        starts = np.arange(0, ends[-1], step)
+        sizes = np.minimum(step, ends[-1] - starts)
         firsts, lasts = ends.searchsorted([starts, starts + sizes - 1], "right") - 1
         # A term may span batches, so its range is first taken within each.
         pieces = offsets_of(lasts - firsts + 1)

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy import e, log2, pi
 
+from skrank._engine import Index
 from skrank._models.base import Space
 from skrank._models.spaces import log_uniform, one_of
 from skrank._models.term import IdfRanker, TermRanker
 from skrank._validation import check_number
-from skrank._weighting.notation import Array, Postings, Statistics
+from skrank._weighting.notation import Array, Postings
 from skrank._weighting.tf import QUERY_TF
 
 
@@ -52,8 +53,8 @@ class InL2(_Normalisation2, IdfRanker):
         n = self._n(p)
         return n / (n + 1)
 
-    def _own_idf(self, statistics: Statistics) -> Array:
-        return log2((statistics.N + 1) / (statistics.df + 0.5))
+    def _own_idf(self, index: Index) -> Array:
+        return log2((index.statistics.N + 1) / (index.statistics.df + 0.5))
 
 
 class DPH(TermRanker):

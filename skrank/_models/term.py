@@ -14,7 +14,7 @@ from skrank._ragged import offsets_of
 from skrank._run import Run
 from skrank._validation import check_choice
 from skrank._weighting.idf import idf_values, with_idf_transformer
-from skrank._weighting.notation import Array, Postings, QueryTerms, Statistics
+from skrank._weighting.notation import Array, Postings, QueryTerms
 from skrank._weighting.tf import QUERY_TF
 
 if TYPE_CHECKING:
@@ -122,11 +122,15 @@ class IdfRanker(TermRanker):
     idf: Any
     _other_idf: Array | None = None
 
-    def _own_idf(self, statistics: Statistics) -> Array:
-        return idf_values(self.idf, statistics)
+    def _own_idf(self, index: Index) -> Array:
+        if not isinstance(self.idf, str):
+            return idf_values(self.idf, index.statistics)
+        if (IdfRanker, self.idf) not in index.derived:  # Trials seldom change the scheme.
+            index.derived[IdfRanker, self.idf] = idf_values(self.idf, index.statistics)
+        return index.derived[IdfRanker, self.idf]
 
     def _prepare(self, index: Index) -> None:
-        self._idf = self._own_idf(index.statistics) if self._other_idf is None else self._other_idf
+        self._idf = self._own_idf(index) if self._other_idf is None else self._other_idf
 
     def _query_weight(self, q: QueryTerms) -> Array:
         return super()._query_weight(q) * self._idf[q.term]

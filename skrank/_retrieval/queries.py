@@ -2,11 +2,28 @@
 
 from collections.abc import Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from skrank._ids import check_unique
 from skrank._run import Run
+
+_MOST_REMEMBERED = 100_000
+_last_batch: WeakKeyDictionary[Any, tuple[tuple[str, ...], Any]] = WeakKeyDictionary()
+
+
+def counts_of(queries: Any, vectorizer: Any) -> Any:
+    """Vectorise queries. The last batch is remembered, since every tuning trial asks it again."""
+    if vectorizer is None:
+        return queries
+    texts = isinstance(queries, list | tuple) and set(map(type, queries)) == {str}
+    if not texts or len(queries) > _MOST_REMEMBERED:
+        return vectorizer.transform(queries)
+    last = _last_batch.get(vectorizer)
+    if last is None or last[0] != tuple(queries):
+        last = _last_batch[vectorizer] = tuple(queries), vectorizer.transform(queries)
+    return last[1]
 
 
 def split_queries(queries: Any) -> tuple[Any, list[Any] | None]:

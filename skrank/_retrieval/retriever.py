@@ -23,7 +23,7 @@ from skrank._models.base import (
 )
 from skrank._models.spaces import nested
 from skrank._retrieval.corpus import Corpus
-from skrank._retrieval.queries import by_position, split_queries
+from skrank._retrieval.queries import by_position, counts_of, split_queries
 from skrank._retrieval.shared import SharedCorpus
 from skrank._retrieval.updates import with_added, with_only
 from skrank._text import TextVectorizer
@@ -75,6 +75,8 @@ class Retriever(BaseEstimator):
     __metadata_request__score: ClassVar = {"Q": UNUSED}
     __metadata_request__predict: ClassVar = {"Q": UNUSED}
     __metadata_request__decision_function: ClassVar = {"Q": UNUSED}
+
+    _shared: SharedCorpus
 
     def __init__(self, ranker: Ranker, corpus: Any, *, vectorizer: Any = None):
         self.ranker = ranker
@@ -262,9 +264,8 @@ class Retriever(BaseEstimator):
         twin = type(self)(
             **{name: v if name == "corpus" else clone(v, safe=False) for name, v in params.items()}
         )
-        if self.corpus is not None and not isinstance(self.corpus, Corpus):
-            self._corpus()
-            twin._shared = self._shared
+        twin._shared = self.__dict__.setdefault("_shared", SharedCorpus())
+        twin._shared.start(self.corpus)
         if hasattr(self, "_metadata_request"):
             twin._metadata_request = clone(self._metadata_request, safe=False)
         return twin
@@ -275,9 +276,7 @@ class Retriever(BaseEstimator):
         return tags
 
     def _corpus(self) -> Corpus:
-        if not hasattr(self, "_shared"):
-            self._shared = SharedCorpus()
-        return self._shared.of(self.corpus)
+        return self.__dict__.setdefault("_shared", SharedCorpus()).of(self.corpus)
 
     def _vectorizer_for(self, corpus: Corpus) -> Any:
         if self.vectorizer is not None or corpus._is_counts:
@@ -310,7 +309,7 @@ class Retriever(BaseEstimator):
     def _vectorise(self, queries: Any) -> tuple[Any, list[Any] | None]:
         check_is_fitted(self)
         queries, ids = split_queries(queries)
-        return (queries if self.vectorizer_ is None else self.vectorizer_.transform(queries)), ids
+        return counts_of(queries, self.vectorizer_), ids
 
     def _feedback(self, relevant: Any, query_ids: list[Any] | None) -> dict[str, Any]:
         if relevant is None:

@@ -14,6 +14,11 @@ class SharedCorpus:
     def __init__(self) -> None:
         self._made: tuple[Any, Corpus] | None = None
 
+    def start(self, documents: Any) -> None:
+        """Make the corpus if there is none yet, so that copies sent to workers all carry one."""
+        if self._made is None and documents is not None:
+            self.of(documents)
+
     def of(self, documents: Any) -> Corpus:
         if isinstance(documents, Corpus):
             return documents

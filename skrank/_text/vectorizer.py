@@ -170,21 +170,21 @@ class TextVectorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
             raise ValueError(f"max_features must be None or an int, 1 or more; got {limit!r}.")
 
     def _prune(self, terms: list[str], counts: csr_matrix) -> tuple[list[str], csr_matrix]:
-        low, high = (
-            limit if isinstance(limit, Integral) else limit * counts.shape[0]
-            for limit in (self.min_df, self.max_df)
-        )
-        frequency = counts.getnnz(axis=0)
-        kept = np.flatnonzero((low <= frequency) & (frequency <= high))
+        cf = np.asarray(counts.sum(axis=0)).ravel()
+        kept = self._kept(counts.shape[0], counts.getnnz(axis=0), cf)
+        return [terms[column] for column in kept.tolist()], counts[:, kept]
+
+    def _kept(self, N: int, df: np.ndarray, cf: np.ndarray) -> np.ndarray:
+        """The columns that are within the limits on frequency."""
+        limits = self.min_df, self.max_df
+        low, high = (limit if isinstance(limit, Integral) else limit * N for limit in limits)
+        kept = np.flatnonzero((low <= df) & (df <= high))
         if kept.size == 0:
             raise ValueError(
                 f"No term is within min_df={self.min_df} and max_df={self.max_df} in these "
-                f"{counts.shape[0]} documents."
+                f"{N} documents."
             )
-        if self.max_features is not None:
-            totals = np.asarray(counts.sum(axis=0)).ravel()[kept]
-            kept = np.sort(kept[np.argsort(-totals, kind="stable")[: self.max_features]])
-        return [terms[column] for column in kept.tolist()], counts[:, kept]
+        return np.sort(kept[np.argsort(-cf[kept], kind="stable")[: self.max_features]])
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_terms" in vars(self)

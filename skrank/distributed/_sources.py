@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from pathlib import Path
@@ -14,7 +13,7 @@ from skrank._retrieval import Corpus
 from skrank.io._corpus import iter_documents
 from skrank.io._fields import DOCUMENTS, Selection
 from skrank.io._records import checked, file_records
-from skrank.io._source import NotTextError, as_path
+from skrank.io._source import as_path
 
 Document = str | tuple[Any, str]
 
@@ -89,22 +88,13 @@ class _Files:
             else:
                 # As in a folder, a part may be empty, and its name goes before its numbering.
                 prefix = f"{path.relative_to(self.root).as_posix()}:"
-                yield from checked(self._records(path, prefix), path, set(), "document", prefix)
+                yield from checked(self._records(path), path, set(), "document", prefix)
 
-    def _records(self, path: Path, prefix: str) -> Iterator[Any]:
-        """The file's records. Plain lines have only their numbers as ids, so those get `prefix`."""
+    def _records(self, path: Path) -> Iterator[Any]:
         id_field, text_field, format, encoding = map(
             self.options.get, ("id_field", "text_field", "format", "encoding")
         )
-        selection = Selection.of(DOCUMENTS, id_field, text_field)
-        records, plain = file_records(path, selection, format, encoding), False
-        if (first := next(records, None)) is None:
-            return
-        if first[1] == str(first[0]):
-            with suppress(NotTextError):
-                plain = first == next(file_records(path, selection, "lines", encoding), None)
-        for line, id_, text in chain([first], records):
-            yield line, f"{prefix}{id_}" if plain else id_, text
+        return file_records(path, Selection.of(DOCUMENTS, id_field, text_field), format, encoding)
 
 
 def _paths(corpus: Any) -> list[Path]:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import count
-from numbers import Integral
 
 import numpy as np
 from dask.sizeof import sizeof
@@ -52,17 +51,6 @@ class Tally:
             raise ValueError("A corpus needs at least one document; there are none.")
         order = np.array(sorted(range(len(terms)), key=terms.__getitem__), dtype=np.int64)
         if vectorizer._prunes:
-            order = order[_kept(vectorizer, N, self._total.df[order], self._total.cf[order])]
+            order = order[vectorizer._kept(N, self._total.df[order], self._total.cf[order])]
         statistics = Statistics(N, self._total.df[order], self._total.cf[order])
         return Vocabulary([terms[number] for number in order.tolist()], statistics)
-
-
-def _kept(vectorizer: TextVectorizer, N: int, df: NDArray, cf: NDArray) -> NDArray[np.int64]:
-    limits = vectorizer.min_df, vectorizer.max_df
-    low, high = (limit if isinstance(limit, Integral) else limit * N for limit in limits)
-    kept = np.flatnonzero((low <= df) & (df <= high))
-    if kept.size == 0:
-        raise ValueError(
-            f"No term is within min_df={limits[0]} and max_df={limits[1]} in these {N} documents."
-        )
-    return np.sort(kept[np.argsort(-cf[kept], kind="stable")[: vectorizer.max_features]])

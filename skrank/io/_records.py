@@ -85,8 +85,8 @@ def checked(
 ) -> Iterator[tuple[str, str]]:
     """Number the records that have no id, refuse empty and repeated ids, and tidy the text."""
     for count, (line, record_id, text) in enumerate(records, 1):
-        if record_id is None:
-            record_id = f"{prefix}{count}"
+        if not isinstance(record_id, str):
+            record_id = f"{prefix}{record_id or count}"
         if not record_id:
             raise error(path, line, f"the {noun} {quote(text)} has an empty id")
         if record_id in seen:

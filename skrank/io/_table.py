@@ -11,7 +11,8 @@ from skrank.io._rows import DELIMITERS, Row, filled, find_header, head_rows, rea
 from skrank.io._source import Source
 
 # The line, the id if the file gives one, and the text.
-Record = tuple[int, str | None, str]
+Record = tuple[int, str | int | None, str]
+"""A line number, an id and a text. An int is no id of the file's own, but a number it is given."""
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 _NUMBERED = re.compile(r"\s*([\w.-]{0,40}\d[\w.-]{0,40}?)(?::|\.?\s)\s*(\S.*)")
@@ -42,7 +43,7 @@ def table_records(source: Source, selection: Selection, declared: bool) -> Itera
 
 def line_records(source: Source) -> Iterator[Record]:
     """A text on each line, with the line's number as its id."""
-    return ((number, str(number), text) for number, text in source.lines() if text.strip())
+    return ((number, number, text) for number, text in source.lines() if text.strip())
 
 
 def _is_regular(rows: list[Row], header: int) -> bool:

@@ -4,6 +4,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sklearn.base import clone
 
 from skrank import BM25, D2Q2, RM3, BoxBall, Corpus, DirichletLM, Retriever, RSJFeedback, TfIdf
@@ -81,3 +83,27 @@ def test_memory_does_not_grow_as_queries_times_documents():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2000 * N / 20
+
+
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 2**32),
+    n_documents=st.sampled_from([1, 31, 33, 900, 9000, 40_000]),
+    k=st.sampled_from([1, 5, 60, 700]),
+    ranker=st.sampled_from(RANKERS),
+    share=st.sampled_from([None, 0.002, 0.5]),
+)
+def test_terms_that_cluster_in_parts_of_the_collection(seed, n_documents, k, ranker, share):
+    """Such terms make early guesses wrong, and leave some blocks full and others empty."""
+    rng, rows = np.random.default_rng(seed), np.arange(n_documents)[:, None]
+    low, high = np.sort(rng.integers(0, n_documents + 1, (2, 12)), axis=0)
+    density = np.where((low <= rows) & (rows < high), *10 ** -rng.uniform(0, [[2], [5]], (2, 12)))
+    documents = (rng.random(density.shape) < density) * rng.geometric(0.5, density.shape)
+    queries = rng.geometric(0.7, (8, 12)) - 1
+    mask = None if share is None else rng.random((8, n_documents)) < share
+
+    ranker = clone(ranker).fit(documents)
+    dropped = documents.all(axis=0) & isinstance(ranker, BoxBall)
+    allowed = ((queries * ~dropped) @ documents.T > 0) & (True if mask is None else mask)
+    run = ranker.search(queries, k, candidates=mask)
+    assert_best(run, ranker.decision_function(queries), allowed, k)

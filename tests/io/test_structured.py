@@ -187,3 +187,9 @@ def test_importing_is_light():
     heavy = "{'pandas', 'ir_datasets', 'pyarrow', 'numba', 'sklearn'}"
     code = f"import sys, skrank.io, skrank.datasets; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_plain_lines_of_several_files_are_numbered_under_each_name(tmp_path):
+    (tmp_path / "a.txt").write_text("red fox\n\nblue owl\n")
+    (tmp_path / "b.txt").write_text("hen\n")
+    assert read_corpus(tmp_path, format="lines").ids == ("a.txt:1", "a.txt:3", "b.txt:1")

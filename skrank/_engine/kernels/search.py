@@ -88,7 +88,7 @@ def _search(
 
     while high < size and needed > 0:
         crowded, width = strategy.block_shape(lists, walked, width)
-        low, high, width = high, min(size, high + width), 2 * width
+        low, high, width = high, min(size, high + width), 3 * width
         if probe_all:
             skimmed, n = 0, _list_candidates(rows, high, block)
             rows = rows[n:]
@@ -111,7 +111,7 @@ def _search(
         n_keys = _push(documents, queries, q, block, n, bar, worst, keys, n_keys)
 
         rank = strategy.guessed_rank(k, high / size) if guess else k
-        if n_keys >= (rank if worst == WORST_KEY or high == size else 2 * rank):
+        if n_keys >= (rank if worst == WORST_KEY or high == size else 1.5 * rank):
             worst, n_keys = select(keys, n_keys, rank), rank
             # A score just below the last may still round to it, and win the tie.
             bar = np.float64(score_of(worst))

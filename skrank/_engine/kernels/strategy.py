@@ -37,7 +37,7 @@ def block_shape(lists: Any, walked: int, width: int) -> tuple[bool, int]:
 def guessed_rank(k: int, seen: float) -> int:
     """The most of the best `k` that are likely to be in the share `seen` of the documents."""
     expected = k * seen
-    return min(k, int(1.25 * expected + 4 * np.sqrt(expected)) + 10)
+    return min(k, int(1.3 * expected + 4 * np.sqrt(expected)) + 10)
 
 
 @inlined
