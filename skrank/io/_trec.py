@@ -84,7 +84,7 @@ def trec_topics(source: Source, selection: Selection) -> Iterator[Record]:
         for line, attributes, content in elements(source, tag)
     )
     for line, topic_id, text in object_records(topics, selection, source.path):
-        if topic_id is None:
+        if not isinstance(topic_id, str):
             raise error(source.path, line, f"the topic {quote(text)} has no number")
         # Topics 1 to 99 are written "051", and judged as "51".
         yield line, without_zeros(topic_id) if tag == "top" else topic_id, text

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from skrank.io import read_qrels, read_queries
+from skrank.io import read_corpus, read_qrels, read_queries
 from skrank.io._corpus import iter_documents
 
 TWO = {"007": "Fox red", "2": "owl"}

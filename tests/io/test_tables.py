@@ -148,7 +148,7 @@ def test_fields_by_name_or_position(write):
         ("id,text\n1,é é\n".encode() + b"2,caf\xe9\n", {}, "line 3: byte 0xE9 is not valid utf-8"),
         ("1,我喜欢猫\n".encode("gbk"), {}, "line 1: .* name its encoding"),
         (CSV.encode("utf-16")[:-1], {}, "not valid utf-16"),
-        (gzip.compress(CSV.encode())[:-9], {}, "damaged or cut short"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-9], {}, "damaged or cut short"),
         (b"PK\x03\x04...", {}, "save it as CSV"),
         (bytes(range(256)), {}, "not a text file"),
         (CSV, {"encoding": "klingon"}, "unknown encoding"),

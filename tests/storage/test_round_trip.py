@@ -80,7 +80,7 @@ def test_every_ranker_comes_back(name, path):
         TfidfVectorizer(use_idf=False, min_df=2),
         HashingVectorizer(n_features=64, alternate_sign=False),
     ],
-    ids=repr,
+    ids=lambda vectorizer: type(vectorizer).__name__,
 )
 def test_vectorizers_come_back_fitted(vectorizer, path):
     retriever = Retriever(BM25(), DOCUMENTS, vectorizer=vectorizer).fit()
