@@ -87,7 +87,7 @@ class Shard:
         index = self._index
         n_documents, n_terms = index.shape
         held = index.offsets, index.docs, index.counts, index.ids.values, self._hashes
-        return sizeof(held) + 4 * index.n_postings + 36 * n_documents + 16 * n_terms
+        return sizeof(held) + 4 * index.n_weights + 40 * n_documents + 17 * n_terms
 
     def __len__(self) -> int:
         return self._index.shape[0]
