@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from skrank._ids import DocumentIds, RetrievedIds, check_unique
+from skrank._labelled import by_query_id
 from skrank._ragged import offsets_of
 from skrank._run import Run
 
@@ -33,6 +34,9 @@ class Judgments:
 def read_judgments(y: Any, run: Run) -> Judgments:
     """Line `y` up with the queries and the documents of `run`."""
     query_ids, ids = run.query_ids, run._ids
+    if isinstance(y, Run):
+        raise TypeError("y must hold judgments; got a Run. Are the arguments in the right order?")
+    y = by_query_id(y, None if run._positional else query_ids)
     if isinstance(y, Mapping):
         by_name = {str(query): entry for query, entry in y.items()}
         if run._positional and by_name.keys() - map(str, query_ids):

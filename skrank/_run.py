@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._ids import DocumentIds, RetrievedIds, check_unique
+from skrank._labelled import SCORE, nested
 from skrank._ordering import best_first
 from skrank._ragged import offsets_of, owners, places, ranges
 
@@ -58,11 +59,17 @@ class Run(Sequence[list[Hit]]):
 
     @classmethod
     def from_dict(cls, scores: Mapping[Any, Mapping[Any, float]]) -> "Run":
-        """Rank ``{query id: {document id: score}}`` as trec_eval would."""
+        """Rank ``{query id: {document id: score}}`` as trec_eval would.
+
+        A DataFrame with the columns of `to_frame` will do too.
+        """
+        scores = nested(scores, SCORE)
         if not isinstance(scores, Mapping) or not all(
             isinstance(ranking, Mapping) for ranking in scores.values()
         ):
-            raise TypeError("Run.from_dict takes {query id: {document id: score}}.")
+            raise TypeError(
+                f"A run is made from {{query id: {{document id: score}}}}; got {scores!r:.60}."
+            )
         check_unique(scores, "query")
         documents = list(chain.from_iterable(scores.values()))
         distinct = tuple(dict(zip(map(str, documents), documents, strict=True)).values())

@@ -10,7 +10,7 @@ import pytest
 import skrank
 
 LAYERS = [
-    "_compile _validation _ragged _ordering _ids _run _judgments metrics _text",
+    "_compile _validation _ragged _ordering _labelled _ids _run _judgments metrics _text",
     "_weighting",
     "_engine",
     "_models",

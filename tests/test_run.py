@@ -43,6 +43,7 @@ def test_to_frame():
     frame = RUN.to_frame()
     assert list(frame) == ["query_id", "doc_id", "rank", "score"]
     assert frame.to_numpy().tolist()[3:5] == [["q1", "z", 4, -3.0], ["q3", "z", 1, 0.0]]
+    assert Run.from_dict(frame) == RUN[::2]
     assert list(Run.from_dict({}).to_frame()) == list(frame)
 
 
@@ -57,7 +58,7 @@ def test_pickles():
         ({"q": {"a": 1e300}}, "finite as float32"),
         ({"q": {7: 1.0, "7": 2.0}}, "document id '7' is a duplicate"),
         ({1: {}, "1": {}}, "query id '1' is a duplicate"),
-        ({"q": ["a"]}, "from_dict takes"),
+        ({"q": ["a"]}, "A run is made from"),
     ],
 )
 def test_bad_scores(scores, message):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from skrank._ids import check_unique
+from skrank._labelled import by_query_id, labels_of
 from skrank._retrieval.queries import split_queries
 from skrank._run import Run
 
@@ -30,9 +31,10 @@ class QuerySet:
     @classmethod
     def read(cls, queries: Any, y: Any, runs: Iterable[Run]) -> "QuerySet":
         """Without `queries`, they are those of a mapping `y`, or else those of the first run."""
+        queries, ids = split_queries(queries)
+        y = by_query_id(y, labels_of(y) if queries is None else ids)
         ordered = queries is not None or not isinstance(y, Mapping)
         if queries is not None:
-            queries, ids = split_queries(queries)
             queries = _as_samples(queries, "queries")
             size = _count(queries)
         elif isinstance(y, Mapping):

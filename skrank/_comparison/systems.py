@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skrank._ids import check_unique
+from skrank._labelled import SCORE, nested
 from skrank._models.base import Ranker
 from skrank._run import Run
 from skrank._validation import check_integer
@@ -88,6 +89,7 @@ def make_folds(cv: Any, size: int, judged: NDArray[np.int64], seed: Any) -> list
 def _read(name: Any, system: Any) -> Any:
     if isinstance(system, Run):
         return system
+    system = nested(system, SCORE)
     if isinstance(system, Mapping):
         return Run.from_dict(system)
     last = _last_step(system)

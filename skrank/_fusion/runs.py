@@ -1,5 +1,6 @@
 """Fusing finished runs, whichever systems made them."""
 
+import warnings
 from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import repeat
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from skrank._fusion.rule import Rule, weights_in_use
 from skrank._ids import DocumentIds, RetrievedIds
+from skrank._labelled import SCORE, nested
 from skrank._ragged import offsets_of, ranges
 from skrank._run import Run
 from skrank._validation import check_integer
@@ -68,6 +70,7 @@ def _read(runs: Any) -> dict[Any, Run]:
     if not named:
         raise ValueError("There are no runs to fuse.")
     for name, run in named.items():
+        run = nested(run, SCORE)
         if isinstance(run, Mapping) and all(isinstance(hits, Mapping) for hits in run.values()):
             named[name] = Run.from_dict(run)
         elif not isinstance(run, Run):
@@ -95,6 +98,13 @@ def _all_queries(runs: dict[Any, Run]) -> list[Any]:
             raise ValueError(
                 f"The {len(run)} queries of runs[{name!r}] have only their positions as ids, and "
                 "the other runs have more or other queries. Search with a mapping from id to text."
+            )
+        # A run file has no line for a query without hits, so a few may well be missing.
+        if len(queries) - len(run) > max(1, len(queries) // 10):
+            warnings.warn(
+                f"runs[{name!r}] lacks {len(queries) - len(run)} of the {len(queries)} queries. "
+                "Check that the runs use the same query ids.",
+                stacklevel=3,
             )
     return list(queries.values())
 

@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_array
 
 from skrank._engine import Index
 from skrank._ids import DocumentIds, check_unique
+from skrank._labelled import labels_of
 from skrank._retrieval.settings import settings_of
 
 _KEPT_SETTINGS = 8
@@ -39,8 +40,8 @@ class Corpus:
     ----------
     documents : iterable of str, mapping from id to str, or matrix of counts
     ids : iterable, optional
-        An id for each document. Ids match as strings, so 7 is "7" but not "007". Without ids,
-        documents are numbered from 0.
+        An id for each document. Ids match as strings, so 7 is "7" but not "007". By default a
+        Series's index, unless it has duplicates; without ids, documents are numbered from 0.
 
     Examples
     --------
@@ -64,7 +65,7 @@ class Corpus:
             known = _identify(ids, counts.shape[0])
             self._setup(known, None, Indexed(None, Index.of(counts, known)))
         else:
-            texts = _check_texts(documents)
+            texts, ids = _check_texts(documents), labels_of(documents) if ids is None else ids
             self._setup(_identify(ids, len(texts)), texts, None)
 
     @classmethod

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from skrank._ids import check_unique
+from skrank._labelled import labels_of
 from skrank._run import Run
 
 _MOST_REMEMBERED = 100_000
@@ -33,7 +34,7 @@ def split_queries(queries: Any) -> tuple[Any, list[Any] | None]:
     if isinstance(queries, Mapping):
         check_unique(queries, "query")
         return list(queries.values()), list(queries)
-    return queries, None
+    return queries, labels_of(queries)
 
 
 def by_position(sets: Any, query_ids: list[Any] | None) -> Any:

@@ -1,5 +1,6 @@
 """A ranker bound to a corpus."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from os import PathLike
@@ -93,6 +94,12 @@ class Retriever(BaseEstimator):
         doc_prior : mapping from id to weight, or sequence of weights, optional
             A weight for every document, for `BoxBall`.
         """
+        if X is not None and y is None:
+            warnings.warn(
+                "Retriever.fit indexes the retriever's own corpus, and ignores X. To search other "
+                "documents, use add, or set_params(corpus=...).",
+                stacklevel=2,
+            )
         corpus = self._corpus()
         return self._bind(corpus, None if doc_prior is None else _aligned(doc_prior, corpus))
 

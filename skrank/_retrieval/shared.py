@@ -5,6 +5,7 @@ from typing import Any
 
 import joblib
 
+from skrank._labelled import labels_of
 from skrank._retrieval.corpus import Corpus
 
 
@@ -37,5 +38,5 @@ def _state_of(documents: Any) -> Any:
     if getattr(documents, "ndim", 1) == 1 and hasattr(documents, "__len__"):
         items = tuple(documents)
         if items and isinstance(items[0], str):
-            return items
+            return items, labels_of(documents)
     return joblib.hash(documents)

@@ -68,12 +68,12 @@ class Analyzer:
 def _stop_list(words: Any, language: str | None, *folding: bool) -> frozenset[str]:
     if words is None:
         return frozenset()
-    if isinstance(words, str) and words == "auto":
-        return ENGLISH_STOP_WORDS if language == "english" else frozenset()
+    if isinstance(words, str) and words in ("auto", "english"):
+        return ENGLISH_STOP_WORDS if "english" in (language, words) else frozenset()
     # An iterator would be empty at the second fit.
     if isinstance(words, str | bytes) or not isinstance(words, Collection):
         raise ValueError(
-            f"stop_words must be 'auto', None or a collection of words; got {words!r}."
+            f"stop_words must be 'auto', 'english', None or a collection of words; got {words!r}."
         )
     for word in words:
         if not isinstance(word, str):

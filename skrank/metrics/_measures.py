@@ -1,5 +1,6 @@
 """The value of a measure for each query."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -19,15 +20,20 @@ _AVERAGE_PRECISION = ("AP", "MAP")
 
 
 def parse(measure: Any) -> Any:
-    """The ir_measures object for a name."""
+    """The ir_measures object for a name, in upper or lower case."""
     import ir_measures
 
+    spelling = {name.lower(): name for name in ir_measures.measures.registry}
+    spelling.pop("accuracy", None)  # In lower case it is scikit-learn's, which is another thing.
+    text = re.match(r"(\w*)(.*)", measure, re.DOTALL) if isinstance(measure, str) else None
     try:
-        parsed = ir_measures.parse_measure(measure)
+        respelt = spelling.get(text[1].lower(), str(text[1])) + text[2] if text else measure
+        parsed = ir_measures.parse_measure(respelt)
         parsed.validate_params()
     except (AssertionError, AttributeError, KeyError, NameError, TypeError, ValueError) as error:
+        cause = re.sub(r"invalid param (\w+)=<object.*", r"it needs a \1", str(error))
         raise ValueError(
-            f"{measure!r} is not a measure ({error}). Names are those of ir_measures, such as "
+            f"{measure!r} is not a measure ({cause}). Names are those of ir_measures, such as "
             "'AP', 'P@10', 'nDCG@10', 'RR' and 'R@100'."
         ) from None
     if not ir_measures.DefaultPipeline.supports(parsed):

@@ -57,7 +57,8 @@ def test_numbered_documents_fuse_after_a_removal():
 
 def test_empty_runs():
     assert fuse([{"q": {}}, {"q": {}}]).to_dict() == {"q": {}}
-    assert fuse([{}, A]) == fuse([A])
+    with pytest.warns(UserWarning, match="lacks 2 of the 2"):
+        assert fuse([{}, A]) == fuse([A])
     assert len(fuse([{}, {}])) == 0
 
 
@@ -93,3 +94,11 @@ def test_positions_are_not_mistaken_for_query_ids():
 def test_bad_input_is_named(runs, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         fuse(runs, **options)
+
+
+def test_runs_whose_queries_hardly_overlap_are_reported():
+    first, second = (
+        {query: {"a": 1.0} for query in ids} for ids in ([1, 2, 3, 4], [1, 2, 4, 8, 9])
+    )
+    with pytest.warns(UserWarning, match=r"runs\[0\] lacks 2 of the 6 queries"):
+        fuse([first, second])

@@ -127,6 +127,18 @@ def test_an_unknown_measure_is_refused_at_once(name):
         make_scorer(name)
 
 
+def test_the_case_of_a_name_does_not_matter():
+    values = evaluate({"q": {"a": 2.0, "b": 1.0}}, [{"b"}], ["map", "mrr@10", "p@2"])
+    assert values == {"map": 0.5, "mrr@10": 0.5, "p@2": 0.5}
+    with pytest.raises(ValueError, match="it needs a cutoff"):
+        make_scorer("P")
+
+
+def test_swapped_arguments_are_noticed():
+    with pytest.raises(TypeError, match="right order"):
+        evaluate({"q": {"a": 1}}, Run.from_dict({"q": {"a": 1.0}}))
+
+
 def test_scorer_reaches_the_ranker_in_a_pipeline():
     pipe = make_pipeline(CountVectorizer(), BM25()).fit(["fox fox", "fox owl"])
     assert make_scorer("RR@10")(pipe, ["fox"], [{1}]) == 0.5

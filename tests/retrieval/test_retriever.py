@@ -136,6 +136,8 @@ def test_a_generator_of_documents_is_read_once():
 
 
 def test_mistakes(retriever):
+    with pytest.warns(UserWarning, match="ignores X"):
+        retriever.fit(["other documents"])
     with pytest.raises(TypeError, match="must be a skrank ranker"):
         Retriever(BM25, DOCUMENTS).fit()
     with pytest.raises(TypeError, match="Put it in a list"):

@@ -60,6 +60,7 @@ def test_turkish_has_two_letters_i():
 
 def test_english_drops_stop_words_then_stems():
     assert terms("The foxes were running to vitamin C") == ["fox", "run", "vitamin", "c"]
+    assert terms("the foxes", language=None, stop_words="english") == ["foxes"]
     assert terms("the foxes", stop_words=None) == ["the", "fox"]
     assert terms("the foxes", stemmer=None) == ["foxes"]
 

@@ -97,7 +97,7 @@ def test_bad_collections(texts, error, message):
         ("language", "klingon"),
         ("stemmer", "lancaster"),
         ("stemmer", True),
-        ("stop_words", "english"),
+        ("stop_words", "german"),
         ("stop_words", iter(["the"])),
         ("stop_words", [b"the"]),
         ("strip_accents", "ascii"),
