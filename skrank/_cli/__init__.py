@@ -16,15 +16,17 @@ _INTERRUPTED = 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    flags: list[str] = []
     try:
-        from skrank._cli.app import app
+        from skrank._cli.app import app, options_of
 
-        with terminal.session():
+        flags = options_of(arguments[0]) if arguments else []
+        with terminal.session(flags):
             return app(arguments or ["--help"], prog_name="skrank", standalone_mode=False) or 0
     except KeyboardInterrupt:
         return _INTERRUPTED
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        terminal.report_error(error)
+        terminal.report_error(error, flags)
         return 1
     except Exception as error:
         # The class of a usage error is Click's in some versions of Typer, and private in others.

@@ -44,3 +44,9 @@ app.command("eval")(runs.evaluate)
 app.command("fuse")(runs.fuse)
 app.command("tune")(with_inputs(experiments.tune))
 app.command("compare")(with_inputs(experiments.compare))
+
+
+def options_of(name: str) -> list[str]:
+    """The options of a command; none if there is no such command."""
+    command = getattr(typer.main.get_command(app), "commands", {}).get(name)
+    return [flag for parameter in command.params for flag in parameter.opts] if command else []

@@ -3,6 +3,7 @@
 import re
 import sys
 import warnings
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,17 +12,17 @@ from typer import Option
 
 from skrank._cli import options
 from skrank._cli.inputs import BUILT_IN, Judged, fitted
-from skrank._cli.options import AUTO, MEASURES, DataFormat, TableFormat, option, or_none
+from skrank._cli.options import (
+    AUTO,
+    MAIN_MODELS,
+    MEASURES,
+    DataFormat,
+    TableFormat,
+    option,
+    or_none,
+)
 from skrank._cli.runs import read_runs, unused
 from skrank._cli.terminal import emit, emit_json, note, working
-
-MAIN_MODELS = (
-    "BM25",
-    "LM=DirichletLM",
-    "TF-IDF=TfIdf",
-    'LM+TF-IDF=ScoreFusion([("lm", DirichletLM), ("tf", TfIdf)], norm="max", pool="intersection")',
-    "D2Q2",
-)
 
 _LABELLED = re.compile(r"([^=(]+)=(.*)", re.S)
 _TUNED = "The model to start from, or auto for a fusion that is hard to beat. By default BM25."
@@ -57,6 +58,9 @@ def tune(
     from skrank._tuning import OptunaTuner
 
     _check_measures([measure])
+    if storage is not None:
+        study = Path(storage.removeprefix("sqlite:///"))
+        options.check_not_input(study, inputs.files(dataset, inputs.queries, inputs.qrels))
     retriever, data = inputs.judged(dataset, None if model is None else _ranker(model))
     tuner = OptunaTuner(
         fitted(retriever),
@@ -113,7 +117,8 @@ def compare(
 
     measures = measure or list(MEASURES)
     _check_measures(measures)
-    axes = None if plot is None else _axes_for(plot)
+    files = inputs.files(dataset, inputs.queries, inputs.qrels, *(run or []))
+    axes = None if plot is None else _axes_for(plot, files)
     models = [(name, text, _ranker(text)) for name, text in map(_label, model or MAIN_MODELS)]
     retriever, data = inputs.judged(dataset, models[0][2])
     retriever = fitted(retriever)
@@ -125,7 +130,8 @@ def compare(
         if text == AUTO or tune:
             tuner = OptunaTuner(system, n_trials=trials, scoring=measures[0])
             systems[unused(name if text == AUTO else f"{name} tuned", systems)] = tuner
-    for name, finished in read_runs(run or [], inputs.encoding, data.query_ids).items():
+    runs = read_runs(run or [], inputs.encoding, data.query_ids, data._renumbered)
+    for name, finished in runs.items():
         systems[unused(name, systems)] = finished
 
     warnings.filterwarnings("ignore", "Tuning was interrupted")  # Here Ctrl-C keeps nothing.
@@ -169,13 +175,13 @@ def _check_measures(measures: list[str]) -> None:
         cutoff(measure)
 
 
-def _axes_for(path: Path) -> Any:
+def _axes_for(path: Path, inputs: Iterable[Path]) -> Any:
     """Axes that need no display, made early so that a plot that cannot be saved costs no wait."""
     try:
         from matplotlib.figure import Figure
     except ImportError:
         raise ImportError("--plot needs matplotlib: pip install 'skrank[plot]'") from None
-    options.check_output(path)
+    options.check_output(path, inputs)
     figure = Figure(layout="constrained")
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise ValueError(f"The name of a plot ends in .png, .pdf, .svg or the like; got {path}.")

@@ -2,12 +2,13 @@
 
 import errno
 import os
+from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from skrank._cli.options import Encoding, option
+from skrank._cli.options import Encoding, Split, option
 from skrank._cli.terminal import counted, note, working
 
 if TYPE_CHECKING:
@@ -20,8 +21,8 @@ _VECTORIZER = "How text becomes terms, such as 'TextVectorizer(language=\"german
 _ID = "The field of the {}' ids: a name, or a position from 0."
 _TEXT = "A field of the documents' text; repeat it to join several."
 _FORMAT = "csv, tsv, json, jsonl, parquet, trec, smart or lines. By default it is recognised."
+_QUERY_FORMAT = "The format of the file of queries, as for --corpus-format."
 _QUERY = "A field of the queries' text, such as description; repeat it to join several."
-_SPLIT = "Which of a folder's qrels to use. By default test, else dev."
 _QUERIES = "With --qrels; DATASET is then any corpus or saved index."
 
 
@@ -62,7 +63,7 @@ class Documents:
     def _corpus(self, source: str) -> "Corpus":
         from skrank.io import read_corpus
 
-        if _is_dataset(source):
+        if is_dataset(source):
             return self._dataset(source).corpus
         with working(f"Reading {source}"):
             return read_corpus(source, format=self.corpus_format, **self._fields())
@@ -99,14 +100,27 @@ class Topics(Documents):
         None
     )
     query_field: Annotated[list[str] | None, option(metavar="FIELD", help=_QUERY)] = None
-    split: Annotated[str | None, option(metavar="NAME", help=_SPLIT)] = None
+    query_format: Annotated[str | None, option(metavar="NAME", help=_QUERY_FORMAT)] = None
+    split: Split = None
+
+    def files(self, source: str, *others: Path | None) -> Iterator[Path]:
+        """Every file that is read for a CORPUS or DATASET, and for the `others`."""
+        from skrank.datasets._folder import find_parts
+        from skrank.io._folder import list_files
+
+        parts = [Path(source).expanduser()]
+        if parts[0].is_dir() and (self.split or is_dataset(source)):
+            corpus, queries, qrels = find_parts(parts[0], self.split)
+            parts = [*corpus, queries, qrels]
+        for part in parts + [other.expanduser() for other in others if other]:
+            yield from list_files(part) if part.is_dir() else [part]
 
     def read_queries(self, path: Path) -> dict[str, str]:
         from skrank.io import read_queries
 
         self._refuse("a file of queries", "split")
         fields = {"id_field": self.query_id_field, "text_field": self.query_field or None}
-        return read_queries(path, encoding=self.encoding, **fields)  # type: ignore[arg-type]
+        return read_queries(path, format=self.query_format, encoding=self.encoding, **fields)  # type: ignore[arg-type]
 
     def dataset(self, source: str, ranker: Any, advice: str) -> tuple["Retriever", "Dataset"]:
         """A data set, and a retriever for it. `advice` is for a `source` that has no queries."""
@@ -115,7 +129,7 @@ class Topics(Documents):
         path = Path(source).expanduser()
         if path.is_file() or is_index(path):
             raise ValueError(f"{source} holds only documents: {advice}.")
-        self._refuse("a data set", "query_id_field")
+        self._refuse("a data set", "query_id_field", "query_format")
         vectorizer = self._vectorizer()
         data = self._dataset(source, query_field=self.query_field or None, split=self.split)
         return _retriever(ranker, data.corpus, vectorizer), data
@@ -161,7 +175,7 @@ def _retriever(ranker: Any, corpus: "Corpus", vectorizer: Any) -> "Retriever":
     return Retriever(BM25() if ranker is None else ranker, corpus, vectorizer=vectorizer)
 
 
-def _is_dataset(source: str) -> bool:
+def is_dataset(source: str) -> bool:
     """Whether `source` names a judged collection, and not plain documents."""
     from skrank.datasets._folder import find_parts
     from skrank.io import read_qrels

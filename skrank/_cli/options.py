@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,6 +14,15 @@ from skrank._cli.terminal import announcing_compilation
 
 AUTO = "auto"
 MEASURES = ("MAP", "P@10", "nDCG@10")
+MAIN_MODELS = {
+    "BM25": "BM25",
+    "LM": "DirichletLM",
+    "TF-IDF": "TfIdf",
+    "LM+TF-IDF": (
+        'ScoreFusion([("lm", DirichletLM), ("tf", TfIdf)], norm="max", pool="intersection")'
+    ),
+    "D2Q2": "D2Q2",
+}
 
 
 class DataFormat(StrEnum):
@@ -60,6 +69,10 @@ Correction = Annotated[
 Encoding = Annotated[
     str | None, option(metavar="NAME", help="Of the input files. By default it is recognised.")
 ]
+Split = Annotated[
+    str | None,
+    option(metavar="NAME", help="Which of a folder's qrels to use. By default test, else dev."),
+]
 Trials = Annotated[int, option(metavar="N", min=1, help="How many settings tuning tries.")]
 Seed = Annotated[int, option(metavar="N", min=0, max=2**32 - 1, help="Makes a result repeatable.")]
 
@@ -68,12 +81,23 @@ def or_none(word: str) -> str | None:
     return None if word.lower() == "none" else word
 
 
-def check_output(path: Path | None) -> None:
+def check_output(path: Path | None, inputs: Iterable[Path | None]) -> None:
     """Find a mistake in the place for a result before the work, and not after it."""
     if path is not None and path.expanduser().is_dir():
         raise IsADirectoryError(f"{path} is a folder; name a file to write.")
     if path is not None and not path.expanduser().parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if path is not None:
+        check_not_input(path, inputs)
+
+
+def check_not_input(path: Path, inputs: Iterable[Path | None]) -> None:
+    """Refuse to write over a file that is read, under whatever name or link."""
+    if not path.expanduser().is_file():
+        return
+    for source in (source.expanduser() for source in inputs if source is not None):
+        if source.is_file() and source.samefile(path.expanduser()):
+            raise FileExistsError(f"{path} is one of the inputs; name another file to write.")
 
 
 def with_inputs(command: Callable[..., None]) -> Callable[..., None]:

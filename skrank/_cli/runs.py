@@ -1,6 +1,5 @@
 """The commands eval and fuse, which work on finished runs."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from skrank._cli import options
+from skrank._cli.inputs import BUILT_IN, is_dataset
 from skrank._cli.options import MEASURES, TableFormat, option, or_none
-from skrank._cli.terminal import emit, emit_run, working
+from skrank._cli.terminal import emit, emit_run, note, working
 
 if TYPE_CHECKING:
     from skrank._run import Run
 
 _SKIP = "Leave out the judged queries that no run has, as trec_eval does. By default they count 0."
+_QRELS = "A file of relevance judgments, or a data set that has them."
 _METHOD = "sum, product, max, min, mnz, anz, rrf or borda."
 _NORM = "minmax, max, sum, zscore, rank or none."
 _NEGATIVE = "What to do with a list that has scores below 0: shift or keep."
@@ -23,7 +24,7 @@ RunFiles = Annotated[list[Path], Argument(metavar="RUN...", help="TREC runs.")]
 
 
 def evaluate(
-    qrels: Annotated[Path, Argument(metavar="QRELS", help="The relevance judgments.")],
+    qrels: Annotated[str, Argument(metavar="QRELS", help=_QRELS)],
     runs: RunFiles,
     measure: options.Measures = None,
     skip_missing: Annotated[bool, Option("--skip-missing", help=_SKIP)] = False,
@@ -31,14 +32,14 @@ def evaluate(
     test: options.Test = "t",
     correction: options.Correction = "holm",
     format: options.Table = TableFormat.text,
+    split: options.Split = None,
     encoding: options.Encoding = None,
 ) -> None:
     """Measure TREC runs, and test the others against the first."""
     from skrank._comparison import compare
-    from skrank.io import read_qrels
 
-    judgments = read_qrels(qrels, encoding=encoding)
-    named = read_runs(runs, encoding, list(judgments))
+    judgments, renumbered = _judgments(qrels, split, encoding)
+    named = read_runs(runs, encoding, list(judgments), renumbered)
     if skip_missing:
         asked = {query for run in named.values() for query in run.query_ids}
         judgments = {query: grades for query, grades in judgments.items() if query in asked}
@@ -66,7 +67,7 @@ def fuse(
     """Combine TREC runs into one."""
     from skrank import _fusion
 
-    options.check_output(output)
+    options.check_output(output, runs)
     numbers = None if weights is None else _weights(weights, len(runs))
     fused = _fusion.fuse(
         read_runs(runs, encoding),
@@ -83,9 +84,13 @@ def fuse(
 
 
 def read_runs(
-    paths: Sequence[Path], encoding: str | None, judged: Sequence[Any] | None = None
+    paths: Sequence[Path],
+    encoding: str | None,
+    judged: Sequence[Any] | None = None,
+    renumbered: Mapping[Any, Any] | None = None,
 ) -> dict[str, "Run"]:
     """The runs by file name, or by path if two have one name; under the `judged` queries' ids."""
+    from skrank._cli.lining_up import lined_up
     from skrank.io import read_run
 
     distinct = len({path.name for path in paths}) == len(paths)
@@ -94,7 +99,10 @@ def read_runs(
         with working(f"Reading {path}"):
             run = read_run(path, encoding=encoding)
         name = unused(path.name if distinct else str(path), runs)
-        runs[name] = run if judged is None else _lined_up(run, judged, path)
+        try:
+            runs[name] = run if judged is None else lined_up(run, judged, renumbered or {})
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
     return runs
 
 
@@ -104,18 +112,30 @@ def unused(name: str, taken: Mapping[str, Any]) -> str:
     return name if name not in taken else next(n for n in numbered if n not in taken)
 
 
-def _lined_up(run: "Run", judged: Sequence[Any], path: Path) -> "Run":
-    """Match ids as a data set does: "051" is "51", and some judgments count queries by position."""
-    from skrank.datasets._alignment import match_queries
+def _judgments(
+    source: str, split: str | None, encoding: str | None
+) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """The judgments of a file or a data set, and how the data set renumbered its queries."""
+    from skrank.datasets import load
+    from skrank.datasets._ir_datasets import load_ir_qrels
+    from skrank.io import read_qrels
 
-    with warnings.catch_warnings():
-        # Here a judged query that the run lacks is not left out, and `compare` says so.
-        warnings.filterwarnings("ignore", ".* were left out")
-        try:
-            pairs = match_queries(run.query_ids, judged)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-    return run._named([pairs.get(query, query) for query in run.query_ids])
+    path = Path(source).expanduser()
+    if split is not None and not path.is_dir():
+        raise ValueError("--split applies only to a folder.")
+    if source != BUILT_IN and not path.is_dir():
+        if not path.exists() and is_dataset(source):
+            return load_ir_qrels(source), {}
+        return read_qrels(source, encoding=encoding), {}
+    try:
+        with working(f"Reading {source}"):
+            data = load(source, split=split, encoding=None if source == BUILT_IN else encoding)
+    except (ValueError, FileNotFoundError) as error:
+        error.add_note("(The file of judgments alone will also do.)")
+        raise
+    if "qrels" in data.sources:
+        note(f"Took the qrels from {data.sources['qrels']}")
+    return dict(zip(data.query_ids, data.relevance, strict=True)), data._renumbered
 
 
 def _weights(text: str, n_runs: int) -> list[float]:

@@ -25,6 +25,10 @@ def index(
 
     check_target(output.expanduser())
     source = Path(corpus).expanduser().resolve()
+    if source.exists() and output.expanduser().resolve() in source.parents:
+        raise ValueError(
+            f"{corpus} is inside {output}, which is to be replaced. Move it out first."
+        )
     if source in output.expanduser().resolve().parents and not output.name.startswith("."):
         raise ValueError(
             f"{output} is inside {corpus}, and would be read as documents next time. Save it "
@@ -76,7 +80,7 @@ def run(
     ] = None,
 ) -> None:
     """Search for many queries, and write a TREC run."""
-    options.check_output(output)
+    options.check_output(output, inputs.files(corpus, queries))
     if queries is None:
         retriever, data = inputs.dataset(corpus, _ranker(model), "name a file of queries after it")
         texts = dict(zip(data.query_ids, data.queries, strict=True))

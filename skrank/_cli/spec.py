@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from skrank._cli.options import AUTO
+from skrank._cli.options import AUTO, MAIN_MODELS
 from skrank._storage.classes import NAMES, RANKERS, VECTORIZERS, class_named
 
 
@@ -21,7 +21,7 @@ def parse_ranker(text: str) -> Any:
         raise ValueError(
             "The model 'auto' has to be tuned. Pass what 'skrank tune --model auto' prints."
         )
-    ranker = _parse(text, RANKERS, "model")
+    ranker = _parse(MAIN_MODELS.get(text.strip().upper(), text), RANKERS, "model")
     clone(ranker).fit([[1, 1], [1, 0]])
     return ranker
 

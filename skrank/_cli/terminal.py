@@ -5,10 +5,12 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from skrank._cli.wording import in_options
 
 if TYPE_CHECKING:
     from skrank._run import Run
@@ -32,8 +34,8 @@ def counted(number: int, one: str, several: str) -> str:
     return f"{number:,} {one if number == 1 else several}"
 
 
-def report_error(error: Exception) -> None:
-    message = str(error) or type(error).__name__
+def report_error(error: Exception, options: Collection[str]) -> None:
+    message = in_options(str(error), options) or type(error).__name__
     if isinstance(error, OSError) and error.strerror:
         message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     note(" ".join(["skrank: error:", message, *getattr(error, "__notes__", ())]))
@@ -74,7 +76,7 @@ def _stdout() -> Iterator[Any]:
 
 
 @contextmanager
-def session() -> Iterator[None]:
+def session(options: Collection[str]) -> Iterator[None]:
     """Write UTF-8 to files and pipes, and show each warning once, as a line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
@@ -84,7 +86,7 @@ def session() -> Iterator[None]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            note(f"skrank: warning: {message}")
+            note(f"skrank: warning: {in_options(str(message), options)}")
 
     with warnings.catch_warnings():
         warnings.showwarning = show

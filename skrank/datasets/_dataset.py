@@ -6,6 +6,7 @@ from typing import Any
 
 from skrank.datasets._alignment import Grades, match_documents, match_queries
 from skrank.io._problems import quote
+from skrank.io._trec import without_zeros
 
 
 class Dataset:
@@ -67,6 +68,9 @@ class Dataset:
         self.queries = [queries[own] for own in pairs]
         self.query_ids = [own if str(own) == str(key) else key for own, key in pairs.items()]
         self.relevance = match_documents([judged[key] for key in pairs.values()], self.corpus)
+        moved = any(without_zeros(str(a)) != without_zeros(str(b)) for a, b in pairs.items())
+        # A run that was made from the file of queries has their own ids.
+        self._renumbered = dict(zip(pairs, self.query_ids, strict=True)) if moved else {}
         self.name = name
         self.sources = dict(sources or {})
 

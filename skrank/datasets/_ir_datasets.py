@@ -28,13 +28,27 @@ def load_ir_dataset(source: Any, query_field: Fields, text_field: Fields) -> Dat
         raise ValueError(f"{label} has only {' and '.join(parts)}{_judged_subsets(name)}")
     with _fetching(label):
         queries = _texts(dataset.queries_iter(), QUERIES, query_field, label)
-        qrels: dict[str, dict[str, int]] = {}
-        for judgment in dataset.qrels_iter():
-            # Diversity tracks judge a pair once for each subtopic: the best grade stands.
-            grades, doc = qrels.setdefault(judgment.query_id, {}), judgment.doc_id
-            grades[doc] = max(judgment.relevance, grades.get(doc, judgment.relevance))
+        qrels = _qrels(dataset)
         documents = _texts(dataset.docs_iter(), DOCUMENTS, text_field, label)
     return Dataset(documents, queries, qrels, name=name)
+
+
+def load_ir_qrels(name: str) -> dict[str, dict[str, int]]:
+    """The judgments alone, which spares the download of the documents."""
+    dataset = _look_up(name)
+    if not dataset.has_qrels():
+        raise ValueError(f"{name} has no judgments{_judged_subsets(name)}")
+    with _fetching(name):
+        return _qrels(dataset)
+
+
+def _qrels(dataset: Any) -> dict[str, dict[str, int]]:
+    qrels: dict[str, dict[str, int]] = {}
+    for judgment in dataset.qrels_iter():
+        # Diversity tracks judge a pair once for each subtopic: the best grade stands.
+        grades, doc = qrels.setdefault(judgment.query_id, {}), judgment.doc_id
+        grades[doc] = max(judgment.relevance, grades.get(doc, judgment.relevance))
+    return qrels
 
 
 def _look_up(name: str) -> Any:
@@ -112,7 +126,8 @@ def _columns(record: Any, selection: Selection, name: Path) -> list[int]:
         return []
     if usual := selection.usual_texts(names):
         return usual
-    raise ValueError(f"{name}: name the text field of the {selection.kind.plural}: {some(names)}")
+    argument = "text_field" if selection.kind is DOCUMENTS else "query_field"
+    raise ValueError(f"{name}: name one of {some(names)} as {argument}")
 
 
 def _flat(value: Any) -> str:

@@ -21,7 +21,7 @@ _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{1,100}?encoding\s*=\s*["']([\w.-]+)
 _CODE_PAGES = [*(f"cp{n}" for n in range(1250, 1258)), "cp874", "cp932", "gbk", "cp949", "cp950"]
 # How other code pages look in cp1252: Icelandic, runs of accents, or a symbol inside a word.
 _NOT_WESTERN = re.compile(r"[ýþð]|[À-ÿ]{4}|[^\0-\x7f\xa0]{5}|[A-Za-z][¡-¬¯-³¶¸-¿×÷ƒ†‡ˆ‰˜][A-Za-z]")
-_FIX = "save the file as UTF-8, or name its encoding"
+_FIX = "save the file as UTF-8, or set its encoding"
 
 
 def marked_encoding(start: bytes) -> str | None:

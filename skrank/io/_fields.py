@@ -12,6 +12,7 @@ Fields = Field | Sequence[Field] | None
 
 _SYNONYMS = {"desc": "description", "narr": "narrative"}
 _TITLES = ("title", "headline", "heading", "subject", "name")
+_BRIEF = (*_TITLES, "summary")
 _INDEX = ("unnamed0", "indexlevel0")
 # "product_id", "Article ID" and "postId", but not "paid".
 _ID_LIKE = re.compile(r"(?:[\s_.-](?i:id)|[a-z]I[dD])$")
@@ -32,6 +33,10 @@ class Kind:
     ids: tuple[str, ...]
     texts: tuple[str, ...]
     joins_texts: bool
+
+    def argument(self, name: str) -> str:
+        """How a message names a reader's argument. The command line puts its option in place."""
+        return name if self.joins_texts and name != "format" else f"the {self.plural}' {name}"
 
 
 DOCUMENTS = Kind(
@@ -83,8 +88,11 @@ class Selection:
         found = [i for usual in self.kind.texts for i, key in enumerate(keys) if key == usual]
         return found if self.kind.joins_texts else found[:1]
 
-    def choose(self, names: Sequence[str], path: Path, line: int) -> tuple[int | None, list[int]]:
-        """The position of the id, if there is one, and those of the texts."""
+    def choose(
+        self, names: Sequence[str], path: Path, line: int, sample: Sequence[Sequence[str]] = ()
+    ) -> tuple[int | None, list[int]]:
+        """The position of the id, if there is one, and those of the texts. `sample` has rows."""
+        id_field, text_field = map(self.kind.argument, ("id_field", "text_field"))
         texts = [position(field, names, path, line) for field in self.text_fields]
         if self.id_field is None:
             id_at = self._usual_id(names, texts)
@@ -98,14 +106,16 @@ class Selection:
             return id_at, rest
         if not texts:
             cause = f"no field has a usual name for the text; name one of {some(names, 12)}"
-            raise error(path, line, f"{cause} as the text field")
+            raise error(path, line, f"{cause} as {text_field}")
         if rest and id_at is None:
             cause = f"no field has a usual name for the id, so the {self.kind.plural} are numbered"
-            warn(path, line, f"{cause} from 1; to use one of {others}, name it as the id field")
-        only_titles = all(canonical(names[i]) in _TITLES for i in texts)
-        if rest and only_titles and self.kind.joins_texts and not self.text_fields:
-            cause = f"only {some(names[i] for i in texts)} was read as text"
-            warn(path, line, f"{cause}; to read any of {others}, name the text fields")
+            warn(path, line, f"{cause} from 1; to use one of {others}, name it as {id_field}")
+        if self.kind.joins_texts and not self.text_fields:
+            missed = [names[i] for i in _likely_texts(names, texts, rest, sample)]
+            if missed:
+                cause = f"only {some(names[i] for i in texts)} was read as text"
+                fix = f"to read any of {some(missed, 12)}, name each field to read as {text_field}"
+                warn(path, line, f"{cause}; {fix}")
         return id_at, texts
 
     def _usual_id(self, names: Sequence[str], taken: list[int]) -> int | None:
@@ -117,6 +127,16 @@ class Selection:
         # What pandas calls an index that has no name, in CSV and in Parquet.
         index = [i for i in free if (i, free[i]) == (0, "") or free[i] in _INDEX]
         return next(iter(usual or alike * (len(alike) == 1) or index), None)
+
+
+def _likely_texts(
+    names: Sequence[str], read: list[int], rest: list[int], sample: Sequence[Sequence[str]]
+) -> list[int]:
+    """The fields left out that may be the body: any beside a mere heading, else the wordier."""
+    if all(canonical(names[i]) in _BRIEF for i in read):
+        return [i for i in rest if not _ID_LIKE.search(names[i])]
+    words = [sum(len(row[i].split()) for row in sample if row[i:]) for i in range(len(names))]
+    return [i for i in rest if words[i] > max(sum(words[j] for j in read), 3 * len(sample))]
 
 
 def position(field: Field, names: Sequence[str], path: Path, line: int | None) -> int:

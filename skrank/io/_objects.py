@@ -153,7 +153,7 @@ def _text(value: Any, key: str, path: Path, line: int) -> str:
         return " ".join(filter(None, (_text(item, key, path, line) for item in value)))
     if isinstance(value, dict):
         cause = f"{quote(key)} holds an object with {some(value)}, not a text"
-        raise error(path, line, f"{cause}; name the text field as in 'outer.inner'")
+        raise error(path, line, f"{cause}; name a field inside it, as in 'outer.inner'")
     if isinstance(value, bytes):
         try:
             return value.decode().strip()

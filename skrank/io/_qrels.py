@@ -24,6 +24,7 @@ _DOCUMENT = (*(name for name in DOCUMENTS.ids if name != "id"), "did", "document
 _GRADE = ("relevance", "rel", "grade", "label", "score", "judgment", "judgement", "relevant")
 _UNUSED = ("", "iteration", "iter", "q0", "0")
 _JUDGMENT_LIKE = re.compile(r"#(?:[^\s,;]++[\s,;]++){2,3}-?\d+")
+_SCORE = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?")
 _ZERO = re.compile(r"0(?:\.0*)?")
 
 
@@ -153,12 +154,20 @@ def _without_header(source: Source) -> Iterator[Judgment]:
                 expected = (
                     "'query document 0 0'" if padded else f"{width} fields, as on line {first[0]}"
                 )
-            hint = "; is this a run?" if len(cells) == 6 else ""
+            hint = _other_kind(cells)
             raise error(source.path, line, f"expected {expected}, found {some(cells, 6)}{hint}")
         elif width == 2:
             yield line, cells[0], cells[1], 1
         else:
             yield line, cells[0], cells[-2], cells[-1]
+
+
+def _other_kind(cells: list[str]) -> str:
+    """A question that names the kind of file that has such a line, if one does."""
+    if len(cells) == 6 and cells[3].isdecimal() and _SCORE.fullmatch(cells[4]):
+        return "; is this a run?"
+    words = " ".join(cells[1:]).split()
+    return "; are these queries or documents?" if sum(map(str.isalpha, words)) > 1 else ""
 
 
 def _uncommented(source: Source) -> Iterator[tuple[int, str]]:

@@ -44,7 +44,8 @@ def file_records(
     path: Path, selection: Selection, format: str | None, encoding: str | None
 ) -> Iterator[Record]:
     if format not in (None, *FORMATS):
-        raise ValueError(f"format is {format!r}, but must be one of {', '.join(FORMATS)}")
+        argument = selection.kind.argument("format")
+        raise ValueError(f"{argument} must be one of {', '.join(FORMATS)}; got {format!r}")
     if format == "parquet" or (format is None and is_parquet(path)):
         yield from _parquet_records(path, selection)
         return

@@ -113,7 +113,9 @@ def find_header(
             keys = {canonical(cell) for cell in cells if len(cell) < 100}
             hits = sum(not keys.isdisjoint(group) for group in groups)
             # One name alone may be a short text, so the row must also be where a header would be.
-            leads = filled(cells) > widest and not any(map(str.isdigit, cells[0]))
+            first = canonical(cells[0][:100])
+            named = not first.isdecimal() and any(first in group for group in groups)
+            leads = filled(cells) > widest and (named or not any(map(str.isdigit, cells[0])))
             if len(cells) == 1:
                 leads = index == 0
             # Words in a list within a TSV's text are not names of columns.

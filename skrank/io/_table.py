@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 from pathlib import Path
 
-from skrank.io._fields import Selection, position
+from skrank.io._fields import Kind, Selection, position
 from skrank.io._problems import error, quote, some, warn
 from skrank.io._rows import DELIMITERS, Row, filled, find_header, head_rows, read_table, split_rows
 from skrank.io._source import Source
@@ -15,6 +15,8 @@ Record = tuple[int, str | int | None, str]
 """A line number, an id and a text. An int is no id of the file's own, but a number it is given."""
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
+_NAME = re.compile(r"[^\W\d][^\d.!?]{0,40}\d{0,3}")
+_NO_CHANCE = 10  # lines that begin with rising numbers
 _NUMBERED = re.compile(r"\s*([\w.-]{0,40}\d[\w.-]{0,40}?)(?::|\.?\s)\s*(\S.*)")
 
 
@@ -32,11 +34,13 @@ def table_records(source: Source, selection: Selection, declared: bool) -> Itera
     untitled = list(dropwhile(_is_title, rows))
     if delimiter and not selection.named and _starts_with_names(untitled):
         line, names = untitled[0]
+        id_field, text_field = map(selection.kind.argument, ("id_field", "text_field"))
         if len(names) > 2:
-            cause = f"no column has a usual name; name the id and text fields among {some(names)}"
+            cause = f"no column has a usual name; name {id_field} and {text_field} among "
+            cause += some(names, 12)
             raise error(source.path, line, cause)
         cause = f"{some(names)} was taken for a header"
-        warn(source.path, line, f"{cause}; if it is a record, name 0 as the id field")
+        warn(source.path, line, f"{cause}; if it is a record, name 0 as {id_field}")
         return _with_header(source, Selection(selection.kind, 0, (1,)), delimiter, line)
     return _without_header(source, selection, delimiter, rows)
 
@@ -56,7 +60,8 @@ def _with_header(
     source: Source, selection: Selection, delimiter: str, line: int
 ) -> Iterator[Record]:
     names, rows = read_table(source, delimiter, line)
-    id_at, texts = selection.choose(names, source.path, line)
+    sample = [cells for number, cells in head_rows(source, delimiter) if number > line]
+    id_at, texts = selection.choose(names, source.path, line, sample)
     for number, cells in rows:
         text = " ".join([cells[i] for i in texts if cells[i]])
         yield number, None if id_at is None else cells[id_at], text
@@ -108,6 +113,8 @@ def _without_header(
         raise error(path, line, cause)
     texts = [position(field, names, path, line) for field in selection.text_fields]
     if not delimiter:
+        if not selection.named:
+            _doubt_first_row(head, selection.kind, path)
         rows = split_rows(source.lines(), "\t", path)
         yield from ((number, None, " ".join(cells)) for number, cells in rows)
         return
@@ -116,7 +123,9 @@ def _without_header(
         while len(head) > 1 and _is_title(head[0]):
             warn(path, head[0][0], f"{quote(head[0][1][0])} was taken for a title, and left out")
             head, _ = head[1:], next(rows, None)
-        id_at = _id_column(head, texts, path)
+        id_at = _id_column(head, texts, selection.kind, path)
+        if id_at == 0:
+            _doubt_first_row(head, selection.kind, path)
     else:
         id_at = position(selection.id_field, names, path, line)
     width = max(1, id_at, *texts) + 1
@@ -128,7 +137,27 @@ def _without_header(
         yield number, cells[id_at], " ".join(filter(None, parts))
 
 
-def _id_column(head: list[Row], texts: list[int], path: Path) -> int:
+def _doubt_first_row(head: list[Row], kind: Kind, path: Path) -> None:
+    """Warn if a row that is read as a record could as well be the names of the columns."""
+    (line, first), *rest = head
+    most_words = 3 if len(first) > 1 else 1
+    if not rest or not all(_NAME.fullmatch(c) and len(c.split()) <= most_words for c in first):
+        return
+    # "q1" above "q2", or "a" above "b", is one of a series of ids.
+    if "0" in _shape(first[0]) and any(_shape(row[0]) == _shape(first[0]) for _, row in rest):
+        return
+    if len(first[0]) == len(rest[0][1][0]) == 1:
+        return
+    field = kind.argument("id_field" if len(first) > 1 else "text_field")
+    fix = f"if it is a header, name {quote(first[0])} as {field}; if not, name 0"
+    warn(path, line, f"{some(first)} was read as a {kind.noun}; {fix}, or add a header")
+
+
+def _shape(word: str) -> str:
+    return re.sub(r"\d+", "0", word.casefold())
+
+
+def _id_column(head: list[Row], texts: list[int], kind: Kind, path: Path) -> int:
     """The first column, unless that is the text."""
     line, first = head[0]
     columns = [[cells[i] for _, cells in head if cells[i:]] for i in (0, 1)]
@@ -141,22 +170,38 @@ def _id_column(head: list[Row], texts: list[int], path: Path) -> int:
         warn(path, line, "there is no header; the second column was taken for the ids")
         return 1
     cause = "there is no header, and the first column does not look like ids"
-    fix = "add a header, name the id field by its position from 0, or use the format 'lines'"
+    fix = (
+        f"add a header, give a position from 0 as {kind.argument('id_field')}, "
+        f"or name 'lines' as {kind.argument('format')}"
+    )
     raise error(path, line, f"{cause}; {fix}")
+
+
+def _is_numbering(ids: list[str]) -> bool:
+    """Whether they count the lines, as the numbers of "2024 tax return" and "10 foxes" do not."""
+    numbers = [[int(digits) for digits in re.findall(r"\d+", word)] for word in ids]
+    if len(ids) >= _NO_CHANCE:
+        return all(a < b for a, b in pairwise(numbers))
+    return [n[-1] for n in numbers] in (list(range(len(ids))), list(range(1, len(ids) + 1)))
 
 
 def _prose(source: Source, selection: Selection) -> Iterator[Record]:
     """Lines of "51 text" or "51:text" if all begin so, else a text on each line."""
-    if selection.named:
-        cause = f"there is no field {quote(selection.named[0])}: the file is plain lines of text"
+    told = str(selection.id_field) == "0"
+    if unknown := selection.named[told:]:
+        cause = f"there is no field {quote(unknown[0])}: the file is plain lines of text"
         raise error(source.path, None, cause)
     head = [_NUMBERED.match(line) for line in source.head_lines() if line.strip()]
-    shapes = {match and re.sub(r"\d+", "0", match[1]) for match in head}
-    if len(head) < 2 or len(shapes) > 1 or None in shapes:
+    ids = [match[1] for match in head if match]
+    if not told and (len(ids) < max(len(head), 2) or len(set(map(_shape, ids))) > 1):
         yield from line_records(source)
         return
+    if not told and not _is_numbering(ids):
+        id_field, format = map(selection.kind.argument, ("id_field", "format"))
+        fix = f"if they are text, name 'lines' as {format}; if not, name 0 as {id_field}"
+        warn(source.path, None, f"the lines' first words, {some(ids)}, were taken for ids; {fix}")
     for number, _, text in line_records(source):
         if not (match := _NUMBERED.match(text)):
-            cause = f"the lines above begin with an id, but {quote(text)} does not"
+            cause = f"the lines are read as an id and a text, but {quote(text)} has no id"
             raise error(source.path, number, cause)
         yield number, match[1], match[2]

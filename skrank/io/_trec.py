@@ -53,7 +53,9 @@ def trec_documents(source: Source, selection: Selection) -> Iterator[Record]:
         raise error(source.path, None, "found no documents: the markup has no <DOC> element")
     lack = f"no <{id_names[0].upper()}>"
     if skipped and not count:
-        raise error(source.path, skipped[0], f"the documents have {lack}; name the id field")
+        raise error(
+            source.path, skipped[0], f"the documents have {lack}; name their tag as id_field"
+        )
     if skipped:
         # Crawls of millions of pages have a few broken ones, which nobody can mend or judge.
         cause = f"left out {len(skipped)} document(s) with {lack}, on line(s) {some(skipped)}"

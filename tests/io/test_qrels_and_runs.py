@@ -62,6 +62,7 @@ def test_a_judgment_that_begins_like_a_comment_is_reported(write):
         (read_qrels, "1 0 a 0.5\n", "line 1: the grade '0.5' is not a whole number"),
         (read_qrels, "1 0 a 1\n1 0 a 2\n", "line 2: .* two grades, 1 and 2"),
         (read_qrels, "1 Q0 a 1 2.5 tag\n", "line 1: .* is this a run"),
+        (read_qrels, "q1\twhat hunts mice at night\n", "line 1: .* are these queries"),
         (read_qrels, "qid,text\n1,fox\n", "line 1: expected fields named"),
         (read_qrels, "qid,docid,rel\n1,,1\n", "line 2: the document id is empty"),
         (read_qrels, "# nothing\n", "found no judgments"),

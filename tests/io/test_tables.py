@@ -79,6 +79,7 @@ def test_a_code_page_may_first_show_late_in_a_file(write):
         ("c.csv", '1,"fox, red"\n2,owl\n', {"1": "fox, red", "2": "owl"}),
         ("c.csv", "1;fox, red\n2;owl, blue\n", {"1": "fox, red", "2": "owl, blue"}),
         ("c.tsv", "D1\tFox\tred\nD2\t\towl\n", {"D1": "Fox red", "D2": "owl"}),
+        ("c.tsv", "Q1\tfox\nq2\towl\n", {"Q1": "fox", "q2": "owl"}),
         ("c.tsv", "1\ttext\n2\ttitle\n", {"1": "text", "2": "title"}),
         ("c.tsv", "1\tkeys: a, id, title, b\n", {"1": "keys: a, id, title, b"}),
         ("c.tsv", '1\t"Hi" she said\n2\t"so\n', {"1": '"Hi" she said', "2": '"so'}),
@@ -89,7 +90,7 @@ def test_a_code_page_may_first_show_late_in_a_file(write):
         ("c.csv", "body,id,headline\nred,1,Fox\n", {"1": "Fox red"}),
         ("c.csv", "id,plot\n1,fox\n", {"1": "fox"}),
         ("c.txt", "A fox, red\n\nAn owl, blue\n", {"1": "A fox, red", "3": "An owl, blue"}),
-        ("c.txt", "51 red fox\n52 owl\n", {"51": "red fox", "52": "owl"}),
+        ("c.txt", "1 red fox\n2 owl\n", {"1": "red fox", "2": "owl"}),
         ("c.txt", "q1:red fox\nq2:owl\n", {"q1": "red fox", "q2": "owl"}),
         ("c.txt", "covid-19 tests\nh1n1 flu\n", {"1": "covid-19 tests", "2": "h1n1 flu"}),
     ],
@@ -103,6 +104,8 @@ def test_layouts(write, name, content, expected):
     [
         ("sku,text\nx,fox\n", {"1": "fox"}, "numbered from 1; to use one of 'sku'"),
         ("id,title,plot\n1,Fox,red\n", {"1": "Fox"}, "only 'title' .* 'plot'"),
+        ("id,Summary,Parent id,Notes\n1,Fox,9,red\n", {"1": "Fox"}, "'Summary' .* of 'Notes',"),
+        ("id,text,by,plot\n1,fox,Al,it ran off at dawn\n", {"1": "fox"}, "'text' .* of 'plot',"),
         ("Nr;Inhalt\n1;Fuchs\n", {"1": "Fuchs"}, "taken for a header"),
         ("My export\n1,fox\n2,owl\n", {"1": "fox", "2": "owl"}, "taken for a title"),
         ("0,hen\nid,text\n1,fox\n", {"1": "fox"}, "line 1: rows above the header"),
@@ -119,6 +122,33 @@ def test_a_guess_is_reported(write, content, expected, warning):
     with pytest.warns(UserWarning, match=warning) as caught:
         assert read(write("c.csv", content)) == expected
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("header", ["code,blurb", "col1,col2", "Item code,Long blurb"])
+def test_a_first_row_that_may_be_a_header_is_reported_and_can_be_settled(write, header):
+    path, records = write("c.csv", f"{header}\nA,red fox\nB,owl\n"), {"A": "red fox", "B": "owl"}
+    name, text = header.split(",")
+    with pytest.warns(UserWarning, match=f"line 1: .* a header, name '{name}' as id_field"):
+        assert read(path) == read(path, id_field=0) == {name: text} | records
+    assert read(path, id_field=name) == records
+    assert len(read(path, id_field=0)) == 3
+
+
+def test_a_single_column_may_have_a_header(write):
+    path = write("c.csv", "blurb\nred fox\n")
+    with pytest.warns(UserWarning, match="name 'blurb' as text_field"):
+        assert len(read(path)) == 2
+    assert read(path, text_field="blurb") == {"1": "red fox"}
+    assert len(read(path, text_field=0)) == 2
+
+
+def test_numbers_that_do_not_count_the_lines_may_be_text(write):
+    path = write("q.txt", "2024 tax return\n10 best foxes\n")
+    with pytest.warns(UserWarning, match="'2024', '10', were taken for ids"):
+        guessed = read_queries(path)
+    assert guessed == read_queries(path, id_field=0) == {"2024": "tax return", "10": "best foxes"}
+    assert read_queries(path, format="lines") == {"1": "2024 tax return", "2": "10 best foxes"}
+    assert "53" in read_queries(write("t.txt", "".join(f"{n} fox\n" for n in range(51, 99, 2))))
 
 
 def test_fields_by_name_or_position(write):
@@ -146,7 +176,7 @@ def test_fields_by_name_or_position(write):
         ("id,text\n", {}, "found no documents"),
         ("", {}, "found no documents"),
         ("id,text\n1,é é\n".encode() + b"2,caf\xe9\n", {}, "line 3: byte 0xE9 is not valid utf-8"),
-        ("1,我喜欢猫\n".encode("gbk"), {}, "line 1: .* name its encoding"),
+        ("1,我喜欢猫\n".encode("gbk"), {}, "line 1: .* set its encoding"),
         (CSV.encode("utf-16")[:-1], {}, "not valid utf-16"),
         (gzip.compress(CSV.encode(), mtime=0)[:-9], {}, "damaged or cut short"),
         (b"PK\x03\x04...", {}, "save it as CSV"),

@@ -1,0 +1,31 @@
+"""The library's messages name Python arguments. Here they come to name the command's options."""
+
+import re
+from collections.abc import Collection
+
+_RENAMED = {
+    "the queries' id_field": "--query-id-field",
+    "the queries' text_field": "--query-field",
+    "the queries' format": "--query-format",
+    "the documents' format": "--corpus-format",
+    "the split": "--split",
+    "its encoding": "--encoding",
+    "cv": "--folds",
+}
+_ARGUMENT = re.compile(
+    r"""(?<!\w)(?:'[^']*'|"[^"]*")"""  # A quoted value is the user's own, and stays.
+    rf"|(?<![\w/\\.-])(?P<name>{'|'.join(_RENAMED)}|[a-z]+(?:_[a-z]+)+|[a-z]+(?==)"
+    r"|^[a-z]+(?= must | is not | does not apply))"
+    r"(?![\w/\\:-]|\.\w|, line )(?P<equals>=?)"
+)
+
+
+def in_options(message: str, options: Collection[str]) -> str:
+    """`message` with each argument spelt as the one of `options` that sets it, if there is one."""
+
+    def spelt(match: re.Match[str]) -> str:
+        name = match["name"] or ""
+        option = _RENAMED.get(name, f"--{name.replace('_', '-')}")
+        return option + " " * bool(match["equals"]) if option in options else match[0]
+
+    return _ARGUMENT.sub(spelt, message)
