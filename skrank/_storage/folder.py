@@ -10,6 +10,7 @@ import os
 import re
 import secrets
 import shutil
+import stat
 import sys
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -141,7 +142,7 @@ def _is_entry(item: tuple[str, Any]) -> bool:
 
 
 def _read_file(path: Path, entry: dict[str, int], mapped: bool) -> Buffer:
-    if path.exists() and not path.is_file():  # Opening a pipe would wait for ever.
+    if not stat.S_ISREG(path.stat().st_mode):  # Opening a pipe would wait for ever.
         raise ValueError(f"its part {path.name} is not a regular file")
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
