@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from skrank._ids import DocumentIds, RetrievedIds, check_unique
-from skrank._labelled import by_query_id
+from skrank._labelled import by_query_id, is_missing
 from skrank._ragged import offsets_of
 from skrank._run import Run
 
@@ -70,7 +70,7 @@ def looks_like_judgments(y: Any) -> bool:
     if getattr(y, "ndim", 1) == 2:
         return y.shape[1] > 1
     return isinstance(y, Iterable) and any(
-        isinstance(entry, Mapping | Set | list | tuple) for entry in y
+        isinstance(entry, Mapping | Set | list | tuple) or np.ndim(entry) for entry in y
     )
 
 
@@ -107,8 +107,13 @@ def _from_entries(y: Iterable[Any], ids: DocumentIds) -> Judgments:
 
 
 def _as_grades(entry: Any, n_documents: int) -> Mapping[Any, Any]:
-    if entry is None:
+    if is_missing(entry):
         return {}
+    if hasattr(entry, "iloc") and entry.dtype.kind in "iuf":
+        raise TypeError(
+            "An entry of y is a Series of numbers, which could be documents or grades. Give its "
+            "tolist() or its to_dict()."
+        )
     if isinstance(entry, Mapping):
         check_unique(entry, "judged document")
         return entry

@@ -20,7 +20,7 @@ def best_first(
         keys[start:end].sort()
     lengths = np.diff(offsets)
     if k is not None and lengths.max(initial=0) > k:
-        lengths = np.minimum(lengths, k)
+        lengths = np.minimum(lengths, int(k))
         keys = keys[ranges(offsets[:-1], lengths)]
     scores = _turn((keys >> np.uint64(32)).astype(np.uint32)).view(np.float32)
     return offsets_of(lengths), scores, keys.astype(np.uint32)

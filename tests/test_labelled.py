@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from ir_measures import Qrel
 from sklearn.model_selection import cross_val_score
 
 from skrank import BM25, Corpus, Retriever, compare, fuse
@@ -27,6 +28,8 @@ def test_a_series_of_documents_keeps_its_index(index, ids):
         QRELS.groupby("query_id", sort=False)["doc_id"].apply(list),
         pd.Series({"2": "b", "1": "a"}),
         pd.Series(["a", "b"]),
+        pd.DataFrame({"b": [1, 0], "a": [None, 1]}, index=["2", "1"]),
+        [Qrel("2", "b", 1), Qrel("1", "a", 1)],
     ],
 )
 def test_judgments_are_matched_by_their_labels(queries, y):
@@ -38,6 +41,19 @@ def test_judgments_are_matched_by_their_labels(queries, y):
 def test_folds_of_series_stay_aligned(index):
     queries, y = pd.Series(["fox", "owl", "hen", "fox"], index=index), pd.Series(list("abca"))
     assert cross_val_score(RETRIEVER, queries, y, cv=2).tolist() == [1, 1]
+
+
+def test_candidates_are_matched_by_their_labels():
+    queries, candidates = {"p": "fox owl", "q": "fox owl"}, pd.Series({"q": ["a"], "p": ["b"]})
+    assert RETRIEVER.search(queries, candidates=candidates).to_frame()["doc_id"].tolist() == [
+        "b",
+        "a",
+    ]
+
+
+def test_an_entry_that_is_a_series_of_numbers_is_ambiguous():
+    with pytest.raises(TypeError, match="documents or grades"):
+        RETRIEVER.score(["fox"], [pd.Series({"a": 1})])
 
 
 def test_a_runs_frame_is_a_run():

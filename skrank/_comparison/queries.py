@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from skrank._ids import check_unique
-from skrank._labelled import by_query_id, labels_of
+from skrank._labelled import by_query_id, is_missing, labels_of
 from skrank._retrieval.queries import split_queries
 from skrank._run import Run
 
@@ -148,7 +148,7 @@ def _count(samples: Any) -> int:
 
 
 def _has_any(entry: Any) -> bool:
-    return len(entry) > 0 if isinstance(entry, Sized) else entry is not None
+    return len(entry) > 0 if isinstance(entry, Sized) else not is_missing(entry)
 
 
 def _take(samples: Any, positions: NDArray) -> Any:

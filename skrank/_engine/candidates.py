@@ -25,14 +25,16 @@ class Candidates(NamedTuple):
         if isinstance(given, Candidates):
             return given
         if isinstance(given, Run) and given._ids is ids:
-            return cls._of(np.split(given._rows, given._offsets[1:-1]), n_queries)
+            return cls._of(np.split(given._rows, given._offsets[1:])[:-1], n_queries)
         if sparse.issparse(given):
             matrix = sparse.csr_array(given != 0)
             _check_mask(matrix.shape[1], ids)
-            return cls._of(np.split(matrix.indices, matrix.indptr[1:-1]), n_queries)
+            return cls._of(np.split(matrix.indices, matrix.indptr[1:])[:-1], n_queries)
         if not _is_collection(given):
             raise TypeError(f"Expected a collection of documents, or one per query; got {given!r}.")
         given = given if isinstance(given, np.ndarray) else list(given)
+        if ids.values is None and getattr(given, "ndim", 1) == 2 and given.dtype.kind == "i":
+            given = [rows[rows != -1] for rows in given]  # As predict pads them.
         if len(given) and _is_collection(given[0]):
             return cls._of([_rows_of(documents, ids) for documents in given], n_queries)
         rows = np.unique(_rows_of(given, ids)).astype(np.uint32)
@@ -44,7 +46,7 @@ class Candidates(NamedTuple):
             raise ValueError(f"Got {len(sets)} sets of documents for {n_queries} queries.")
         sets = [np.unique(rows).astype(np.uint32) for rows in sets]
         offsets = offsets_of([len(rows) for rows in sets])
-        return cls(offsets[:-1], offsets[1:], np.concatenate(sets))
+        return cls(offsets[:-1], offsets[1:], np.concatenate([np.empty(0, np.uint32), *sets]))
 
     def of_query(self, query: int) -> NDArray[np.uint32]:
         return self.rows[self.starts[query] : self.ends[query]]
@@ -57,12 +59,19 @@ def _is_collection(value: Any) -> bool:
 def _rows_of(documents: Any, ids: DocumentIds) -> NDArray:
     if not _is_collection(documents):
         raise TypeError(f"Expected a collection of documents for each query; got {documents!r}.")
-    if not isinstance(documents, np.ndarray):
-        documents = [item.doc if isinstance(item, Hit) else item for item in documents]
+    if not isinstance(documents, np.ndarray) or documents.dtype == object:
+        documents = [d.doc if isinstance(d, Hit) else d for d in documents if d is not None]
     if len(documents) and isinstance(documents[0], bool | np.bool_):
         _check_mask(len(documents), ids)
         return np.flatnonzero(documents)
-    return ids.require(documents)
+    rows = ids.require(documents)
+    repeats = len(rows) == len(ids) > len(np.unique(rows))
+    if repeats and (isinstance(documents, np.ndarray) or rows.max() <= 1):
+        raise ValueError(
+            f"Documents are given by id, but {list(documents[:5])} looks like a mask or a row of "
+            "grades. Give a mask as booleans."
+        )
+    return rows
 
 
 def _check_mask(length: int, ids: DocumentIds) -> None:

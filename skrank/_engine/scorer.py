@@ -60,7 +60,7 @@ class Scorer:
         allowed = candidates or kernel.EVERYTHING
         lengths = index.offsets[plan.terms + 1] - index.offsets[plan.terms]
         n_postings = reduce_rows(np.add, lengths, plan.offsets)
-        k = int(max(1, min(k, index.shape[0], n_postings.max(initial=0))))
+        k = int(max(1, min(int(k), index.shape[0], n_postings.max(initial=0))))
 
         def search_some(span: tuple[int, int]) -> tuple[NDArray, ...]:
             keys, counts = kernel.best_keys(documents, queries, allowed, *span, k)

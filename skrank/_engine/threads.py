@@ -15,7 +15,7 @@ def count_threads(n_jobs: int | None) -> int:
     """The number of threads that scikit-learn's `n_jobs` stands for."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
-    return n_jobs if n_jobs is not None and n_jobs > 0 else effective_n_jobs(n_jobs)
+    return int(n_jobs) if n_jobs is not None and n_jobs > 0 else effective_n_jobs(n_jobs)
 
 
 def run_all(work: Callable[[Task], Result], tasks: Sequence[Task], n_threads: int) -> list[Result]:

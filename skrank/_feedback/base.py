@@ -1,15 +1,15 @@
 """The two passes that every feedback model makes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from skrank._engine import Candidates, Index, Plan
-from skrank._models.base import Ranker, Space, check_inputs, fit_member
+from skrank._models.base import FIT_INPUTS, Ranker, Space, check_inputs, fit_member
 from skrank._models.spaces import nested
 from skrank._models.term import FittedModel, TermRanker
 from skrank._ordering import best_first
@@ -45,6 +45,8 @@ class Feedback(Ranker):
 
     The second pass scores ``sum weight * (the ranker's score for that one term as a query)``.
     """
+
+    __metadata_request__fit: ClassVar = dict.fromkeys(FIT_INPUTS)
 
     ranker: TermRanker
     fb_docs: int
@@ -161,7 +163,8 @@ class Feedback(Ranker):
         known = index.statistics.df[queries.indices] > 0
         queries = canonical(with_values(queries, queries.data * known))
         feedback = FeedbackSet(offsets, index.rows[rows], scores)
-        return canonical(self._fitted._weigh(queries, feedback))
+        # A query term whose weight is 0 stays, since it still makes a document match.
+        return self._fitted._weigh(queries, feedback).sorted_indices()
 
     def _plan(self, expanded: sparse.csr_array) -> Plan:
         n_terms = expanded.nnz
@@ -196,8 +199,12 @@ def scaled(matrix: sparse.csr_array, by: np.ufunc) -> sparse.csr_array:
 
 def _ungraded(relevant: Any) -> Any:
     """Judgments such as ``{doc: grade}`` stand for their documents with a grade above 0."""
+    if sparse.issparse(relevant):
+        return relevant > 0
     if isinstance(relevant, Mapping):
         return [doc for doc, grade in relevant.items() if grade > 0]
-    if isinstance(relevant, list | tuple):
+    if isinstance(relevant, str | Run) or getattr(relevant, "ndim", 1) != 1:
+        return relevant
+    if isinstance(relevant, Iterable):
         return [_ungraded(entry) if isinstance(entry, Mapping) else entry for entry in relevant]
     return relevant

@@ -1,7 +1,7 @@
 """A ranker made of named rankers."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from skrank._engine import Candidates, Index
 from skrank._fusion.pool import joined
 from skrank._fusion.rule import Rule, read_weights, weights_in_use
-from skrank._models.base import Ranker, Space, check_inputs, check_ranker, fit_member
+from skrank._models.base import FIT_INPUTS, Ranker, Space, check_inputs, check_ranker, fit_member
 from skrank._models.spaces import nested, uniform
 from skrank._ragged import owners
 from skrank._run import Run
@@ -64,6 +64,8 @@ class ScoreFusion(Ranker):
     >>> fusion.fit([[2, 1, 0], [0, 1, 1], [1, 0, 3]]).search([[1, 0, 0]])[0]
     [Hit(doc=0, score=3.0), Hit(doc=2, score=0.0)]
     """
+
+    __metadata_request__fit: ClassVar = dict.fromkeys(FIT_INPUTS)
 
     def __init__(
         self,

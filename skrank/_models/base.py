@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 else:
     Space = dict[str, Any]
 
+FIT_INPUTS = ("doc_prior", "query_log", "clicks")
+"""The optional arguments of `fit`, which meta-estimators pass on."""
+
 
 class Ranker(CountEstimator):
     """Fitted on a documents x terms matrix, and asked with a queries x terms matrix.
@@ -38,7 +41,7 @@ class Ranker(CountEstimator):
 
     # To scikit-learn's metadata routing, any argument that is not called X or y is metadata.
     __metadata_request__score: ClassVar = {"Q": UNUSED}
-    __metadata_request__predict: ClassVar = {"Q": UNUSED}
+    __metadata_request__predict: ClassVar = {"Q": UNUSED, "k": True}
     __metadata_request__decision_function: ClassVar = {"Q": UNUSED}
 
     def fit(self, X: Any, y: Any = None) -> Self:

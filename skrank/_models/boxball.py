@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.utils.validation import check_array
 
 from skrank._engine import Index
-from skrank._models.base import Space
+from skrank._models.base import FIT_INPUTS, Space
 from skrank._models.language import mixture
 from skrank._models.spaces import uniform
 from skrank._models.term import Bias, TermRanker
@@ -95,7 +95,7 @@ class BoxBall(TermRanker):
         return {"doc_weight": uniform(0.01, 0.99)}
 
     def _inputs(self) -> frozenset[str]:
-        return frozenset({"doc_prior", "query_log", "clicks"})
+        return frozenset(FIT_INPUTS)
 
     def _check_params(self) -> None:
         check_number("doc_weight", self.doc_weight, 0, 1)

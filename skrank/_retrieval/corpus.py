@@ -51,7 +51,7 @@ class Corpus:
     """
 
     def __init__(self, documents: Any, ids: Iterable[Any] | None = None):
-        if isinstance(documents, Mapping):
+        if isinstance(documents, Mapping) and not sparse.issparse(documents):
             if ids is not None:
                 raise ValueError("The documents are a mapping, so they have their ids already.")
             documents, ids = documents.values(), documents.keys()

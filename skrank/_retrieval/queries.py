@@ -5,9 +5,10 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
 from skrank._ids import check_unique
-from skrank._labelled import labels_of
+from skrank._labelled import by_query_id, labels_of
 from skrank._run import Run
 
 _MOST_REMEMBERED = 100_000
@@ -31,7 +32,7 @@ def split_queries(queries: Any) -> tuple[Any, list[Any] | None]:
     """The queries, and their ids if they have any."""
     if isinstance(queries, str):
         raise TypeError("Expected several queries; got one string. Put it in a list.")
-    if isinstance(queries, Mapping):
+    if isinstance(queries, Mapping) and not sparse.issparse(queries):
         check_unique(queries, "query")
         return list(queries.values()), list(queries)
     return queries, labels_of(queries)
@@ -43,7 +44,13 @@ def by_position(sets: Any, query_ids: list[Any] | None) -> Any:
         if list(map(str, sets.query_ids)) == list(map(str, query_ids)):
             return sets
         sets = dict(zip(sets.query_ids, sets, strict=True))
-    if not isinstance(sets, Mapping) or all(map(np.isscalar, sets.values())):
+    if labels_of(sets) is not None and not all(map(np.isscalar, sets)):
+        sets = by_query_id(sets, query_ids)
+    if (
+        sparse.issparse(sets)
+        or not isinstance(sets, Mapping)
+        or all(map(np.isscalar, sets.values()))
+    ):
         return sets
     by_name = {str(query): documents for query, documents in sets.items()}
     if not any(str(query) in by_name for query in query_ids or ()):

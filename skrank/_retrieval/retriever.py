@@ -1,7 +1,7 @@
 """A ranker bound to a corpus."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MappingView
 from itertools import pairwise
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -74,7 +74,7 @@ class Retriever(BaseEstimator):
 
     # To scikit-learn's metadata routing, any argument that is not called X or y is metadata.
     __metadata_request__score: ClassVar = {"Q": UNUSED}
-    __metadata_request__predict: ClassVar = {"Q": UNUSED}
+    __metadata_request__predict: ClassVar = {"Q": UNUSED, "k": True}
     __metadata_request__decision_function: ClassVar = {"Q": UNUSED}
 
     _shared: SharedCorpus
@@ -276,6 +276,12 @@ class Retriever(BaseEstimator):
         if hasattr(self, "_metadata_request"):
             twin._metadata_request = clone(self._metadata_request, safe=False)
         return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if isinstance(self.corpus, Iterator | MappingView):  # These cannot be pickled.
+            state |= {"corpus": self._corpus(), "_shared": SharedCorpus()}
+        return state
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

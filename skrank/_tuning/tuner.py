@@ -105,7 +105,7 @@ class OptunaTuner(MetaEstimatorMixin, BaseEstimator):
 
     # To scikit-learn's metadata routing, any argument that is not called X or y is metadata.
     __metadata_request__score: ClassVar = {"Q": UNUSED}
-    __metadata_request__predict: ClassVar = {"Q": UNUSED}
+    __metadata_request__predict: ClassVar = {"Q": UNUSED, "k": True}
     __metadata_request__decision_function: ClassVar = {"Q": UNUSED}
 
     def __init__(

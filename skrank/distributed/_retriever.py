@@ -68,7 +68,7 @@ class ShardedRetriever(BaseEstimator):
 
     # To scikit-learn's metadata routing, any argument that is not called X or y is metadata.
     __metadata_request__score: ClassVar = {"Q": UNUSED}
-    __metadata_request__predict: ClassVar = {"Q": UNUSED}
+    __metadata_request__predict: ClassVar = {"Q": UNUSED, "k": True}
 
     _is_clone = False
 

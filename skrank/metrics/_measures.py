@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from skrank._judgments import Judgments
 from skrank._ragged import offsets_of, owners, places
 from skrank._run import Run
+from skrank._validation import check_integer
 
 DEPTH = 1000
 """How deep a ranking is measured when the measure has no cutoff, as at TREC."""
@@ -36,6 +37,8 @@ def parse(measure: Any) -> Any:
             f"{measure!r} is not a measure ({cause}). Names are those of ir_measures, such as "
             "'AP', 'P@10', 'nDCG@10', 'RR' and 'R@100'."
         ) from None
+    for name in ("cutoff", "rel"):  # trec_eval would abort the process.
+        check_integer(f"The {name} of {str(measure)!r}", parsed.params.get(name, 1))
     if not ir_measures.DefaultPipeline.supports(parsed):
         raise ValueError(f"No installed provider of ir_measures computes {str(measure)!r}.")
     return parsed
@@ -118,6 +121,10 @@ def _from_ir_measures(run: Run, judgments: Judgments, measures: list[Any]) -> di
         for query, (start, end) in enumerate(pairwise(judgments.offsets.tolist()))
         if start < end
     }
+
+    for judged_documents in qrels.values():
+        if max(judged_documents.values()) < 0:  # trec_eval would crash, or never return.
+            judged_documents["none"] = 0
 
     values = {measure: np.zeros(len(judgments.judged)) for measure in parsed.values()}
     for metric in ir_measures.iter_calc(list(values), qrels, rankings):

@@ -5,6 +5,7 @@ from math import exp, log, log2
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
+from scipy import sparse
 
 from skrank import (
     BM25,
@@ -85,6 +86,10 @@ def test_rsj_replaces_the_idf(query_tf):
     assert retriever.decision_function(["fox fox owl"])[0] == approx(expected)
 
 
+def test_a_relevance_weight_of_0_still_matches():
+    assert fitted(RSJFeedback(BM25(), fb_docs=1), ["fox", "fox"]).search("fox") == [(0, 0), (1, 0)]
+
+
 def test_rsj_adds_terms_by_their_offer_weight():
     retriever = fitted(RSJFeedback(InL2(), fb_terms=1))
     expanded = retriever.expand("fox", relevant=["c", "d"])
@@ -95,7 +100,14 @@ def test_rsj_adds_terms_by_their_offer_weight():
 
 @pytest.mark.parametrize(
     "relevant",
-    [["c", "d"], [{"c", "d"}], [{"c": 2, "d": 1, "a": 0}], {"q": {"c": 1, "d": 1, "a": 0}}],
+    [
+        ["c", "d"],
+        [{"c", "d"}],
+        [{"c": 2, "d": 1, "a": 0}],
+        np.array([{"c": 2, "d": 1, "a": 0}]),
+        sparse.csr_array([[-1, 0, 1, 2]]),
+        {"q": {"c": 1, "d": 1, "a": 0}},
+    ],
 )
 def test_marked_documents_replace_the_first_pass_and_weigh_the_same(relevant):
     retriever = fitted(RM3(RAW))

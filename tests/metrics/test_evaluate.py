@@ -40,7 +40,16 @@ def test_equals_ir_measures_on_the_run_as_written_with_many_ties(seed):
 
 @pytest.mark.parametrize("measure", ["AP", "RR", "nDCG@10"])
 @pytest.mark.parametrize(
-    ("second", "expected"), [({"b": 1}, 0.5), ({"b": 0}, 0.5), ({}, 1), (None, 1)]
+    ("second", "expected"),
+    [
+        ({"b": 1}, 0.5),
+        ({"b": 0}, 0.5),
+        ({"b": -2}, 0.5),
+        ({}, 1),
+        (None, 1),
+        (np.nan, 1),
+        (pd.NA, 1),
+    ],
 )
 def test_only_unjudged_queries_are_left_out(measure, second, expected):
     run = {"q1": {"a": 1.0}, "q2": {}}
@@ -82,6 +91,7 @@ def test_ties_have_one_order_under_every_provider():
         np.array([[1, 0, 0], [0, 0, 3]]),
         np.array([[True, False, False], [False, False, True]]),
         sparse.coo_matrix([[1, 0, 0], [0, 0, 1]]),
+        sparse.dok_array(np.array([[1, 0, 0], [0, 0, 1]])),
         {1: [2], 0: [0]},
     ],
 )
@@ -132,6 +142,20 @@ def test_the_case_of_a_name_does_not_matter():
     assert values == {"map": 0.5, "mrr@10": 0.5, "p@2": 0.5}
     with pytest.raises(ValueError, match="it needs a cutoff"):
         make_scorer("P")
+
+
+@pytest.mark.parametrize("measure", ["P@10", "nDCG", "Bpref"])
+def test_a_query_with_only_negative_grades_counts_0(measure):
+    run = {"q": {"a": 1.0}, "p": {"a": 1.0}}
+    assert evaluate(run, [{"a": 1}, {"a": -2}], measure) == evaluate(
+        run, [{"a": 1}, {"a": 0}], measure
+    )
+
+
+@pytest.mark.parametrize("measure", ["P@0", "nDCG@0", "AP(rel=0)"])
+def test_a_cutoff_or_level_of_0_is_refused(measure):
+    with pytest.raises(ValueError, match="at least 1"):
+        evaluate({"q": {"a": 1.0}}, [{"a": 1}], measure)
 
 
 def test_swapped_arguments_are_noticed():

@@ -25,9 +25,22 @@ def test_in_a_pipeline(routing):
         assert pipe.predict(["owl", "zzz"]).tolist() == [1, -1]
         assert pipe.score(["owl", "red"], [{1}, {2: 1}]) == 0.75
         assert pipe.decision_function(["owl"]).shape == (1, 3)
-        if routing:
-            pipe[-1].set_predict_request(k=True)
         assert pipe.predict(["red"], k=3).tolist() == [[0, 2, -1]]
+
+
+def test_a_prior_is_routed_through_meta_estimators():
+    with sklearn.config_context(enable_metadata_routing=True):
+        ranker = skrank.RM3(skrank.BoxBall()).set_fit_request(doc_prior=True)
+        pipe = make_pipeline(CountVectorizer(), ranker).fit(
+            ["fox", "fox", "owl"], doc_prior=[1, 9, 1]
+        )
+        assert pipe.predict(["fox"]).tolist() == [1]
+
+
+def test_numpy_integers_are_integers():
+    ranker = skrank.RM3(BM25(), fb_docs=np.uint64(2), fb_terms=np.uint64(2)).fit(X)
+    expected = skrank.RM3(BM25(), fb_docs=2, fb_terms=2).fit(X).search(Q, 2)
+    assert ranker.search(Q, np.uint8(2), n_jobs=np.int8(2)) == expected
 
 
 def test_bm25_finds_a_term_that_half_or_all_documents_hold():
@@ -49,6 +62,7 @@ def test_one_allowed_document_keeps_its_negative_score():
     [
         [[2, 0, 2], []],
         [{0, 2}, set()],
+        np.array([[2, 0, -1], [-1, -1, -1]]),
         (np.array([0, 2]), np.array([1])),
         np.array([[True, False, True], [False, False, False]]),
         sparse.csr_array([[1, 0, 1], [0, 1, 0]]),
@@ -70,6 +84,7 @@ def test_forms_of_candidates(candidates):
         ({"candidates": np.array([-1])}, "-1 is out of range"),
         ({"candidates": [[0]]}, "1 sets of documents for 2 queries"),
         ({"candidates": [True, False]}, "mask"),
+        ({"candidates": np.array([[0, 0, 1], [1, 0, 0]])}, "looks like a mask"),
         ({"candidates": 1}, "collection"),
     ],
 )
@@ -78,7 +93,9 @@ def test_bad_search_options(options, message):
         BM25().fit(X).search(Q, **options)
 
 
-@pytest.mark.parametrize("y", [[{0: 1}] * 3, [{0}] * 3, [[0]] * 3, sparse.eye(3), np.eye(3)])
+@pytest.mark.parametrize(
+    "y", [[{0: 1}] * 3, [{0}] * 3, [[0]] * 3, [np.array([0])] * 3, sparse.eye(3), np.eye(3)]
+)
 def test_fitting_on_queries_points_to_retriever(y):
     with pytest.raises(ValueError, match="Retriever"):
         BM25().fit(X, y)

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
@@ -57,6 +58,8 @@ def test_candidates_by_id(retriever):
     for candidates in ([["c"], ["007"]], {"q2": {"007"}, "q1": ["c"]}, first_stage):
         run = retriever.search(queries, candidates=candidates)
         assert [docs_of(ranking) for ranking in run] == [["c"], ["007"]]
+    assert retriever.search(["red"], candidates=retriever.predict(["hen"], k=3))[0][0].doc == "c"
+    assert len(retriever.search([], candidates=retriever.search([]))) == 0
     assert docs_of(retriever.search("red", candidates=["7"])) == [7]
     assert docs_of(retriever.search("red", candidates=retriever.search("hen"))) == ["c"]
     with pytest.raises(ValueError, match="no document with the id 'x'"):
@@ -87,6 +90,8 @@ def test_other_vectorizers():
 def test_a_corpus_of_counts_takes_queries_as_counts():
     corpus = Corpus([[1, 0], [0, 2]], ids=["a", "b"])
     assert Retriever(BM25(), corpus).fit().predict([[0, 1]]).tolist() == ["b"]
+    as_dict = sparse.dok_array(np.eye(2))
+    assert Retriever(BM25(), as_dict).fit().predict(as_dict).tolist() == [0, 1]
     with pytest.raises(ValueError, match="not text"):
         Retriever(BM25(), corpus).fit().search("fox")
     with pytest.raises(ValueError, match="no texts"):
@@ -133,6 +138,7 @@ def test_documents_edited_in_place_are_seen_by_the_next_fit():
 def test_a_generator_of_documents_is_read_once():
     retriever = Retriever(BM25(), (text for text in ["fox", "owl"]))
     assert clone(retriever).fit().predict(["owl"]) == retriever.fit().predict(["owl"]) == [1]
+    assert pickle.loads(pickle.dumps(retriever)).fit().predict(["owl"]) == [1]
 
 
 def test_mistakes(retriever):
