@@ -38,9 +38,7 @@ class Index:
         self.ids = ids
         self.shape = (len(ids), len(offsets) - 1)
         self.n_postings = len(docs)
-        self.statistics = statistics or Statistics(
-            len(ids), np.diff(self.offsets), reduce_rows(np.add, self.counts, self.offsets)
-        )
+        self.statistics = statistics or Statistics(len(ids), np.diff(self.offsets), self._cf())
         self.dense_from, self.n_weights = _layout(np.diff(self.offsets), len(ids))
         self.derived: dict[Any, Any] = {}
         """Costly results that depend on these counts, which rankers keep here to share them."""
@@ -89,19 +87,18 @@ class Index:
 
     @cached_property
     def _narrow_dl(self) -> NDArray:
-        return _narrowed(self.dl)
+        return narrowed(self.dl)
 
     @cached_property
     def _narrow_max_tf(self) -> NDArray:
-        return _narrowed(self._by_document(np.maximum))
+        return narrowed(self._by_document(np.maximum))
 
     def total(self, formula: Callable[[Postings], Array]) -> Array:
         """The sum of `formula` over each document's terms."""
         totals = np.zeros(self.shape[0])
         for batch in self._batches():
-            first, last = np.searchsorted(self.offsets, (batch.start, batch.stop - 1), "right") - 1
-            term = first + owners(self.offsets[first : last + 2].clip(batch.start, batch.stop))
-            doc = self.docs[batch].astype(np.intp)
+            first, offsets = self._terms_in(batch)
+            term, doc = first + owners(offsets), self.docs[batch].astype(np.intp)
             np.add.at(totals, doc, formula(self.postings(term, doc, self.counts[batch])))
         return totals
 
@@ -123,6 +120,18 @@ class Index:
     def _batches(self) -> Iterator[slice]:
         for start in range(0, self.n_postings, BATCH):
             yield slice(start, min(start + BATCH, self.n_postings))
+
+    def _terms_in(self, batch: slice) -> tuple[int, NDArray]:
+        """The first term of a batch, and where the postings of it and the next ones start."""
+        first, last = np.searchsorted(self.offsets, (batch.start, batch.stop - 1), "right") - 1
+        return first, self.offsets[first : last + 2].clip(batch.start, batch.stop) - batch.start
+
+    def _cf(self) -> Array:
+        cf = np.zeros(self.shape[1])
+        for batch in self._batches():  # In one go, NumPy would first copy all counts as float64.
+            first, offsets = self._terms_in(batch)
+            cf[first : first + len(offsets) - 1] += reduce_rows(np.add, self.counts[batch], offsets)
+        return cf
 
     def _by_document(self, ufunc: np.ufunc) -> Array:
         result = np.zeros(self.shape[0])
@@ -153,11 +162,11 @@ def _layout(lengths: NDArray, n_documents: int) -> tuple[int, int]:
 
 
 def _transposed(rows: sparse.csr_array) -> sparse.csc_array:
-    narrow = (_narrowed(rows.data), rows.indices, rows.indptr)
+    narrow = (narrowed(rows.data), rows.indices, rows.indptr)
     return sparse.csr_array(narrow, shape=rows.shape).tocsc()
 
 
-def _narrowed(counts: NDArray) -> NDArray:
+def narrowed(counts: NDArray) -> NDArray:
     """The counts in the narrowest type that holds them exactly."""
     largest = counts.max(initial=0)
     whole = counts.dtype.kind != "f" or np.array_equal(counts, np.floor(counts))

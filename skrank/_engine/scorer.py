@@ -16,7 +16,9 @@ from skrank._run import Run
 from skrank._weighting.notation import Array
 
 _KEYS_PER_TASK = 1 << 16
-_POSTINGS_PER_THREAD = 1 << 15
+_WORK_PER_TASK = 1_500_000
+"""In postings: about a millisecond's worth. For less, waking a thread costs more than it saves."""
+_WORK_PER_QUERY, _WORK_PER_HIT = 2000, 30
 _TASKS_PER_THREAD = 8
 
 
@@ -129,6 +131,8 @@ def _spans(n_postings: Array, k: int, n_threads: int) -> list[tuple[int, int]]:
     """Cut the queries into tasks whose keys fit the cache, enough to keep the threads even."""
     n_queries = len(n_postings)
     size = max(1, _KEYS_PER_TASK // k)
-    if n_threads > 1 and n_postings.sum() > _POSTINGS_PER_THREAD * n_threads:
-        size = min(size, -(-n_queries // (n_threads * _TASKS_PER_THREAD)))
+    if n_threads > 1:
+        work = (_WORK_PER_QUERY + n_postings + _WORK_PER_HIT * n_postings.clip(max=k)).sum()
+        n_tasks = int(np.clip(work // _WORK_PER_TASK, 1, n_threads * _TASKS_PER_THREAD))
+        size = min(size, max(1, -(-n_queries // n_tasks)))
     return [(first, min(first + size, n_queries)) for first in range(0, n_queries or 1, size)]

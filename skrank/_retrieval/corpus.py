@@ -16,6 +16,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_array
 
 from skrank._engine import Index
+from skrank._engine.index import narrowed
 from skrank._ids import DocumentIds, check_unique
 from skrank._labelled import labels_of
 from skrank._retrieval.settings import settings_of
@@ -154,6 +155,7 @@ class Corpus:
         if hasattr(vectorizer, "_count") and not vectorizer._prunes:
             # Unlike fit, this accepts documents that hold no term at all.
             terms, counts = vectorizer._count(self._texts)
+            counts.data = narrowed(counts.data)  # Frees the wide ones before the index is made.
             return Indexed(vectorizer._with_terms(terms), Index.of(counts, self._ids))
         if hasattr(vectorizer, "fit_transform"):
             counts = vectorizer.fit_transform(self._texts)

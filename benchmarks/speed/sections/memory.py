@@ -56,3 +56,6 @@ def targets(rows: list[dict]) -> Iterator[Target]:
             yield Target(
                 f"Peak memory from text to index over bm25s's: {title}", share, at_most=0.5
             )
+            ours, theirs = (builds[n]["peak"] - builds[n]["before"] for n in ("skrank", "bm25s"))
+            work = f"The same, less the texts and libraries that were there before: {title}"
+            yield Target(work, ours / max(theirs, 1), at_most=0.5)
