@@ -4,7 +4,7 @@ import gc
 import random
 from collections.abc import Callable, Mapping
 from statistics import median
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 MIN_ROUNDS, MAX_ROUNDS = 3, 25
@@ -30,11 +30,12 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def interleave(
-    tasks: Mapping[str, Task], rounds: int | None = None, budget: float = 1.0
+    tasks: Mapping[str, Task], rounds: int | None = None, budget: float = 1.0, pause: float = 0.0
 ) -> dict[str, float]:
     """Each task's median seconds, over rounds that run every task once in a shuffled order.
 
     Unless `rounds` is given, rounds beyond the minimum are added until `budget` seconds are spent.
+    Each call comes after `pause` seconds.
     """
     seconds: dict[str, list[float]] = {name: [] for name in tasks}
     rng, deadline = random.Random(0), perf_counter() + budget
@@ -42,5 +43,7 @@ def interleave(
         if not rounds and done >= MIN_ROUNDS and perf_counter() > deadline:
             break
         for name in rng.sample(list(tasks), len(tasks)):
-            seconds[name].append(timed(tasks[name]())[0])
+            call = tasks[name]()
+            sleep(pause)
+            seconds[name].append(timed(call)[0])
     return {name: median(times) for name, times in seconds.items()}

@@ -16,10 +16,10 @@ from skrank._run import Run
 from skrank._weighting.notation import Array
 
 _KEYS_PER_TASK = 1 << 16
-_WORK_PER_TASK = 1_500_000
+_WORK_PER_TASK = 400_000
 """In postings: about a millisecond's worth. For less, waking a thread costs more than it saves."""
 _WORK_PER_QUERY, _WORK_PER_HIT = 2000, 30
-_TASKS_PER_THREAD = 8
+_TASKS_PER_THREAD = 4
 
 
 class Scorer:

@@ -1,7 +1,9 @@
 """Running work on threads."""
 
+import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from numbers import Integral
 from typing import TypeVar
 
@@ -33,10 +35,18 @@ def run_all(work: Callable[[Task], Result], tasks: Sequence[Task], n_threads: in
             for _ in queue:  # After an error or Ctrl-C, leave the others nothing to start.
                 pass
 
-    n_helpers = min(n_threads, len(tasks)) - 1
-    with ThreadPoolExecutor(n_helpers) as pool:
-        helpers = [pool.submit(drain) for _ in range(n_helpers)]
+    helpers = [_pool(os.getpid()).submit(drain) for _ in range(min(n_threads, len(tasks)) - 1)]
+    try:
         drain()
-        for helper in helpers:
-            helper.result()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
     return [results[place] for place in range(len(tasks))]
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads are kept, since starting one costs as much as many queries. A fork has none."""
+    return ThreadPoolExecutor(1024, "skrank")

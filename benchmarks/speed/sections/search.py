@@ -21,7 +21,9 @@ def measure(settings: Settings) -> Iterator[dict]:
                 shared = _check({"skrank": ours, **peers}, reference, queries, k, threads)
                 tasks = ours.passes(queries, k, threads)
                 tasks |= {name: ready(p.search, queries, k, threads) for name, p in peers.items()}
-                seconds = interleave(tasks, settings.rounds, budget=0.7)
+                # OpenMP's threads spin on after a call, and would take a core from the next engine.
+                pause = 0.015 if threads > 1 else 0
+                seconds = interleave(tasks, settings.rounds, budget=1.0, pause=pause)
                 yield labels | {"threads": threads, "seconds": seconds, "overlap": shared}
 
 
