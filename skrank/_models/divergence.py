@@ -1,7 +1,9 @@
 """Amati's models of divergence from randomness, as Terrier computes them."""
 
+from math import e, pi
+
 import numpy as np
-from numpy import e, log2, pi
+from numpy import log2
 
 from skrank._engine import Index
 from skrank._models.base import Space
