@@ -64,14 +64,18 @@ def _rows_of(documents: Any, ids: DocumentIds) -> NDArray:
     if len(documents) and isinstance(documents[0], bool | np.bool_):
         _check_mask(len(documents), ids)
         return np.flatnonzero(documents)
-    rows = ids.require(documents)
-    repeats = len(rows) == len(ids) > len(np.unique(rows))
-    if repeats and (isinstance(documents, np.ndarray) or rows.max() <= 1):
+    if len(documents) == len(ids) and _looks_like_grades(np.asarray(documents, dtype=object)):
         raise ValueError(
             f"Documents are given by id, but {list(documents[:5])} looks like a mask or a row of "
             "grades. Give a mask as booleans."
         )
-    return rows
+    return ids.require(documents)
+
+
+def _looks_like_grades(values: NDArray) -> bool:
+    """Whether they are mostly 0, or all 0 and 1, with repeats that a list of ids would not have."""
+    zeros, ones = np.sum(values == 0), np.sum(values == 1)
+    return bool(max(zeros, ones) > 1 and len(values) <= max(zeros + ones, 2 * zeros))
 
 
 def _check_mask(length: int, ids: DocumentIds) -> None:

@@ -62,6 +62,7 @@ def test_one_allowed_document_keeps_its_negative_score():
     [
         [[2, 0, 2], []],
         [{0, 2}, set()],
+        np.array([[2, 0, 2], [1, 1, -1]]),
         np.array([[2, 0, -1], [-1, -1, -1]]),
         (np.array([0, 2]), np.array([1])),
         np.array([[True, False, True], [False, False, False]]),
