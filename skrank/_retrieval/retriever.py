@@ -8,21 +8,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, clone
-from sklearn.utils import Tags
+from sklearn.base import clone
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skrank._models.base import (
     Ranker,
-    Space,
     check_inputs,
     check_ranker,
     fit_member,
     mean_average_precision,
 )
-from skrank._models.spaces import nested
+from skrank._retrieval.base import BaseRetriever, feedback_options, ids_or_none
 from skrank._retrieval.corpus import Corpus
 from skrank._retrieval.queries import by_position, counts_of, split_queries
 from skrank._retrieval.shared import SharedCorpus
@@ -39,7 +37,7 @@ def _ranker_has(method: str) -> Callable[["Retriever"], bool]:
     return lambda self: hasattr(getattr(self, "ranker_", self.ranker), method)
 
 
-class Retriever(BaseEstimator):
+class Retriever(BaseRetriever):
     """A ranker with its corpus: it takes queries as text, and answers with the documents' ids.
 
     Its samples are queries, so cross-validation splits the queries while every fold searches the
@@ -72,9 +70,6 @@ class Retriever(BaseEstimator):
     0.5
     """
 
-    # To scikit-learn's metadata routing, any argument that is not called X or y is metadata.
-    __metadata_request__score: ClassVar = {"Q": UNUSED}
-    __metadata_request__predict: ClassVar = {"Q": UNUSED, "k": True}
     __metadata_request__decision_function: ClassVar = {"Q": UNUSED}
 
     _shared: SharedCorpus
@@ -133,17 +128,14 @@ class Retriever(BaseEstimator):
             k,
             candidates=by_position(candidates, query_ids),
             n_jobs=n_jobs,
-            **self._feedback(relevant, query_ids),
+            **feedback_options(self.ranker_, relevant, query_ids),
         )
         return run[0] if isinstance(Q, str) else run._named(query_ids)
 
     def predict(self, Q: Any, k: int | None = None) -> NDArray[np.object_]:
         """The best document's id for each query, or the best `k`; None where there is none."""
         counts, _ = self._vectorise(Q)
-        rows = self.ranker_.predict(counts, k)
-        ids = np.full(rows.shape, None, dtype=object)
-        ids[rows >= 0] = np.fromiter(self.corpus_._ids.take(rows[rows >= 0]), dtype=object)
-        return ids
+        return ids_or_none(self.ranker_.predict(counts, k), self.corpus_._ids)
 
     def decision_function(self, Q: Any) -> Array:
         """Every document's score for each query, with columns in the order of the corpus."""
@@ -162,7 +154,7 @@ class Retriever(BaseEstimator):
     def explain(self, q: Any, doc: Any, *, relevant: Any = None) -> "pd.DataFrame":
         """Break the score of the document with the id `doc` down into parts that sum to it."""
         counts, _ = self._vectorise([q] if isinstance(q, str) else q)
-        table = self.ranker_.explain(counts, doc, **self._feedback(relevant, None))
+        table = self.ranker_.explain(counts, doc, **feedback_options(self.ranker_, relevant, None))
         if "term" in table:
             table["term"] = self._words(table["term"].tolist())
         return table
@@ -171,7 +163,7 @@ class Retriever(BaseEstimator):
     def expand(self, Q: Any, *, relevant: Any = None) -> Any:
         """Each expanded query as ``{term: weight}``, heaviest first; for one string, just one."""
         counts, query_ids = self._vectorise([Q] if isinstance(Q, str) else Q)
-        matrix = self.ranker_.expand(counts, **self._feedback(relevant, query_ids))
+        matrix = self.ranker_.expand(counts, **feedback_options(self.ranker_, relevant, query_ids))
         pairs = list(zip(self._words(matrix.indices.tolist()), matrix.data.tolist(), strict=True))
         expanded = [
             dict(sorted(pairs[start:end], key=lambda pair: -pair[1]))
@@ -190,11 +182,6 @@ class Retriever(BaseEstimator):
         """The box-ball model's P(d|q), with columns in the order of the corpus."""
         counts, _ = self._vectorise(Q)
         return self.ranker_.posterior(counts)
-
-    def search_space(self) -> Space:
-        """The ranker's Optuna distributions, by their names on this estimator."""
-        check_ranker("ranker", self.ranker)
-        return nested("ranker", self.ranker.search_space())
 
     def add(self, documents: Any, ids: Iterable[Any] | None = None) -> Self:
         """Add documents, given as to `Corpus`. Rankings then equal those of a fresh fit.
@@ -259,13 +246,6 @@ class Retriever(BaseEstimator):
 
         return load(cls, path, mmap, ranker, custom)
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters. Those of the default vectorizer, such as ``vectorizer__stemmer``, too."""
-        default = params.get("vectorizer", self.vectorizer) is None
-        if default and any(name.startswith("vectorizer__") for name in params):
-            params["vectorizer"] = TextVectorizer()
-        return super().set_params(**params)
-
     def __sklearn_clone__(self) -> Self:
         params = self.get_params(deep=False)
         twin = type(self)(
@@ -282,11 +262,6 @@ class Retriever(BaseEstimator):
         if isinstance(self.corpus, Iterator | MappingView):  # These cannot be pickled.
             state |= {"corpus": self._corpus(), "_shared": SharedCorpus()}
         return state
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.string, tags.input_tags.two_d_array = True, False
-        return tags
 
     def _corpus(self) -> Corpus:
         return self.__dict__.setdefault("_shared", SharedCorpus()).of(self.corpus)
@@ -323,14 +298,6 @@ class Retriever(BaseEstimator):
         check_is_fitted(self)
         queries, ids = split_queries(queries)
         return counts_of(queries, self.vectorizer_), ids
-
-    def _feedback(self, relevant: Any, query_ids: list[Any] | None) -> dict[str, Any]:
-        if relevant is None:
-            return {}
-        if not hasattr(self.ranker_, "expand"):
-            name = type(self.ranker_).__name__
-            raise TypeError(f"{name} has no use for relevant documents; try RM3({name}()).")
-        return {"relevant": by_position(relevant, query_ids)}
 
     def _words(self, columns: list[Any]) -> list[Any]:
         """Put words in the place of column numbers, if the vectorizer knows them."""

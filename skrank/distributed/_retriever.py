@@ -2,19 +2,17 @@
 
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from distributed import Client
 from joblib.parallel import get_active_backend
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, clone
-from sklearn.utils import Tags
-from sklearn.utils.metadata_routing import UNUSED
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skrank._models.base import Ranker, Space, check_ranker, mean_average_precision
-from skrank._models.spaces import nested
+from skrank._models.base import Ranker, mean_average_precision
+from skrank._retrieval.base import BaseRetriever, feedback_options, ids_or_none
 from skrank._retrieval.queries import by_position, split_queries
 from skrank._run import Run
 from skrank._text import TextVectorizer
@@ -26,7 +24,7 @@ from skrank.distributed._shared import SharedShards
 _FILE_OPTIONS = ("id_field", "text_field", "format", "encoding")
 
 
-class ShardedRetriever(BaseEstimator):
+class ShardedRetriever(BaseRetriever):
     """A `Retriever` whose corpus is spread over the workers of a Dask cluster.
 
     Workers read, tokenise and index their own shards, and keep them. Every shard scores with the
@@ -65,10 +63,6 @@ class ShardedRetriever(BaseEstimator):
     ...     [hit.doc for hit in retriever.fit().search("a fox")]
     ['a']
     """
-
-    # To scikit-learn's metadata routing, any argument that is not called X or y is metadata.
-    __metadata_request__score: ClassVar = {"Q": UNUSED}
-    __metadata_request__predict: ClassVar = {"Q": UNUSED, "k": True}
 
     _is_clone = False
 
@@ -129,26 +123,12 @@ class ShardedRetriever(BaseEstimator):
         """The best document's id for each query, or the best `k`; None where there is none."""
         depth = 1 if k is None else k
         run = self._search(Q, depth)
-        ids = np.full((len(run), depth), None, dtype=object)
-        ids[run._padded(depth) >= 0] = np.fromiter(run._ids.take(run._rows), dtype=object)
+        ids = ids_or_none(run._padded(depth), run._ids)
         return ids[:, 0] if k is None else ids
 
     def score(self, Q: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Mean average precision of ``search(Q, 1000)``, as `Retriever.score` gives it."""
         return mean_average_precision(SimpleNamespace(search=self._search), Q, y, sample_weight)
-
-    def search_space(self) -> Space:
-        """The ranker's Optuna distributions, by their names on this estimator."""
-        check_ranker("ranker", self.ranker)
-        return nested("ranker", self.ranker.search_space())
-
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters. Those of the default vectorizer, such as ``vectorizer__stemmer``, too."""
-        if params.get("vectorizer", self.vectorizer) is None and any(
-            name.startswith("vectorizer__") for name in params
-        ):
-            params["vectorizer"] = TextVectorizer()
-        return super().set_params(**params)
 
     def close(self) -> None:
         """Free the shards, for the clones too, and stop the cluster if it was started here."""
@@ -174,11 +154,6 @@ class ShardedRetriever(BaseEstimator):
         if isinstance(getattr(get_active_backend()[0], "client", None), Client):
             self._build_for_others()
         return twin
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.string, tags.input_tags.two_d_array = True, False
-        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         if self._is_clone:  # It is on its way to a parallel job.
@@ -223,10 +198,6 @@ class ShardedRetriever(BaseEstimator):
         check_is_fitted(self)
         queries, query_ids = split_queries(Q)
         options = {"candidates": by_position(candidates, query_ids), "n_jobs": n_jobs}
-        if relevant is not None:
-            if not hasattr(self._searcher, "expand"):
-                name = type(self._searcher).__name__
-                raise TypeError(f"{name} has no use for relevant documents; try RM3({name}()).")
-            options["relevant"] = by_position(relevant, query_ids)
+        options |= feedback_options(self._searcher, relevant, query_ids)
         counts = self.vectorizer_.transform(queries)
         return self._searcher.search(counts, k, **options)._named(query_ids)
