@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 
 from skrank._retrieval import Corpus, Retriever
 from skrank.metrics._measures import parse
@@ -49,9 +50,28 @@ def digest(value: Any) -> str:
 
 def plain_repr(value: Any) -> str:
     """A repr on one line, which is the same in every process."""
+    return " ".join(re.sub(r" at 0x[0-9a-fA-F]+", "", repr(_sets_in_order(value))).split())
+
+
+class _SortedSet(frozenset[Any]):
+    def __repr__(self) -> str:
+        return f"{{{', '.join(sorted(map(plain_repr, self)))}}}"
+
+
+def _sets_in_order(value: Any) -> Any:
+    """A stand-in for `value` in which every set prints sorted, an estimator's parameters too."""
     if isinstance(value, Set):
-        return f"{{{', '.join(sorted(map(plain_repr, value)))}}}"
-    return " ".join(re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value)).split())
+        return _SortedSet(value)
+    if type(value) in (list, tuple):
+        return type(value)(map(_sets_in_order, value))
+    if type(value) is dict:
+        return {key: _sets_in_order(item) for key, item in value.items()}
+    if isinstance(value, BaseEstimator):
+        stand_in = object.__new__(type(value))
+        params = _sets_in_order(value.get_params(deep=False))
+        stand_in.__dict__.update(value.__dict__ | params)
+        return stand_in
+    return value
 
 
 def _pieces(value: Any) -> Iterator[str | bytes]:

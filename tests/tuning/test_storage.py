@@ -110,6 +110,15 @@ def test_stored_choices_come_back_as_objects(tuner, data):
     assert (len(resumed.trials_), resumed.best_params_["ranker"].c) == (2, 3)
 
 
+def test_a_choices_label_does_not_depend_on_the_order_of_a_set(tuner, data):
+    words = [f"w{n}" for n in range(1, 9)]
+    vectorizer = TextVectorizer(stop_words=set(words))
+    tuner.set_params(param_distributions={"vectorizer": [vectorizer]}, n_trials=1)
+    label = tuner.fit(data.queries, data.relevance).study_.trials[-1].params["vectorizer"]
+    assert label == f"TextVectorizer(stop_words={{{str(words)[1:-1]}}})"
+    assert type(vectorizer.stop_words) is set
+
+
 def test_resuming_another_problem_is_refused(tuner, data):
     queries, y, ids, texts = data.queries, data.relevance, data.corpus.ids, data.corpus.texts
     tuner.set_params(storage=optuna.storages.InMemoryStorage(), n_trials=1).fit(queries, y)
