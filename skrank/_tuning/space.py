@@ -33,12 +33,13 @@ class Dimension:
         if not len(given):
             raise ValueError(f"The list of values for {name!r} is empty.")
         choices: list[Any] = []
+        strings = {value for value in given if isinstance(value, str)}
         for value in given:
             value = value.item() if isinstance(value, np.generic) else value
             # Optuna finds a choice by equality, but min_df=1 is not min_df=1.0.
             if not isinstance(value, str | int | float | None) or value in choices:
                 label = plain_repr(value)
-                label += f" #{len(choices)}" if label in choices or label in map(str, given) else ""
+                label += f" #{len(choices)}" if label in choices or label in strings else ""
                 self.objects[label], value = value, label
             choices.append(value)
         self.distribution = CategoricalDistribution(choices)

@@ -108,6 +108,7 @@ def test_stored_choices_come_back_as_objects(tuner, data):
     tuner.fit(data.queries, data.relevance)
     resumed = pickle.loads(pickle.dumps(clone(tuner).fit(data.queries, data.relevance)))
     assert (len(resumed.trials_), resumed.best_params_["ranker"].c) == (2, 3)
+    assert resumed.study_.trials[-1].params["ranker"] == "PL2(c=3)"
 
 
 def test_a_choices_label_does_not_depend_on_the_order_of_a_set(tuner, data):
