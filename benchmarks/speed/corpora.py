@@ -17,10 +17,15 @@ from scipy import sparse
 
 from .child import read_texts
 from .settings import Settings
-from .texts import gcide_texts, scifact_texts, zipf_texts
+from .texts import gcide_texts, million_texts, scifact_texts, zipf_texts
 
-SOURCES = {"scifact": scifact_texts, "gcide": gcide_texts, "zipf": zipf_texts}
-TITLES = {"scifact": "SciFact", "gcide": "GCIDE", "zipf": "Zipf"}
+SOURCES = {
+    "scifact": scifact_texts,
+    "gcide": gcide_texts,
+    "million": million_texts,
+    "zipf": zipf_texts,
+}
+TITLES = {"scifact": "SciFact", "gcide": "GCIDE", "million": "GCIDE x 8", "zipf": "Zipf"}
 
 
 def cached(folder: Path, build: Callable[[Path], None]) -> Path:

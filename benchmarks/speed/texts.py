@@ -1,11 +1,11 @@
-"""The raw text of the three corpora."""
+"""The raw text of the corpora."""
 
 import gzip
 import os
 import string
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import chain, count, islice, pairwise, product
+from itertools import chain, count, cycle, islice, pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +60,11 @@ def gcide_texts(folder: Path = DICTD) -> Iterator[str]:
     spans = {(_number(at), _number(size)) for word, at, size in lines if not word.startswith("00-")}
     for start, size in sorted(spans):
         yield data[start : start + size].decode("latin-1")
+
+
+def million_texts() -> Iterator[str]:
+    """Yield a million of GCIDE's entries, which is the dictionary about eight times over."""
+    return islice(cycle(gcide_texts()), 1_000_000)
 
 
 def _number(digits: str) -> int:
