@@ -1,9 +1,16 @@
-"""The examples in the README, the docs and examples/ run, and the pages' links lead somewhere."""
+"""The examples in the README, the docs and examples/ run, and the pages' links lead somewhere.
 
+A page's examples run in order, as one script in an empty folder. A ``pycon`` block is a doctest,
+so it must print what it shows, apart from white space and what ``...`` stands for. A ``python``
+block only has to run. A block is skipped after a line such as ``<!-- not run: the reason -->``.
+"""
+
+import doctest
 import re
 import runpy
 import shlex
 import sys
+from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 
@@ -14,15 +21,55 @@ from skrank._cli import main
 from tests.support import fake_sentence_transformers
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(<!-- not run: [^\n]+ -->\n+)?^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(
+    r"(?P<skipped><!-- not run: [^\n]+ -->\n+)?^```(?P<kind>python|pycon)\n(?P<code>.*?)^```",
+    re.DOTALL | re.MULTILINE,
+)
+# What a page prints depends on a library's version if the page holds these words. Under another
+# version its examples must still run, but their output is not compared.
+SHOWN_WITH = {
+    "scipy-docs": ("scipy", "1.17."),
+    "OptunaTuner(": ("optuna", "5."),
+    "dtype: ": ("pandas", "3."),
+}
+
+
+class AnyOutput(doctest.OutputChecker):
+    def check_output(self, want, got, optionflags):
+        return True
 
 
 def blocks_of(page):
-    """The code to run, padded so that a traceback shows the page's line numbers."""
+    """The kind, the code and the number of preceding lines of each block to run."""
     text = page.read_text(encoding="utf-8")
-    found = (match for match in BLOCK.finditer(text) if not match[1])
-    return ["\n" * text.count("\n", 0, match.start(2)) + match[2] for match in found]
+    return [
+        (block["kind"], block["code"], text.count("\n", 0, block.start("code")))
+        for block in BLOCK.finditer(text)
+        if not block["skipped"]
+    ]
+
+
+def other_versions(page):
+    """The libraries whose installed version would change what the page prints."""
+    text = page.read_text(encoding="utf-8")
+    return [
+        library
+        for words, (library, shown) in SHOWN_WITH.items()
+        if words in text and not version(library).startswith(shown)
+    ]
+
+
+def run_session(code, namespace, page, line, checker):
+    # A blank line inside an output needs no marker on the page.
+    code = re.sub(r"^\n(?!>>>|\n|\Z)", "<BLANKLINE>\n", code, flags=re.MULTILINE)
+    session = doctest.DocTestParser().get_doctest(code, {}, page.name, str(page), line)
+    assert session.examples, f"{page.name}:{line} has no >>>"
+    session.globs = namespace
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE | doctest.FAIL_FAST
+    runner, report = doctest.DocTestRunner(checker, verbose=False, optionflags=flags), []
+    if runner.run(session, out=report.append, clear_globs=False).failed:
+        pytest.fail("".join(report), pytrace=False)
 
 
 @pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
@@ -31,14 +78,28 @@ def test_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.delenv("SKRANK_TEST_DATA", raising=False)
     script = ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", script)
-    for block in blocks_of(page):
-        exec(compile(block, str(page), "exec"), vars(script))
+    differing = other_versions(page)
+    checker = AnyOutput() if differing else doctest.OutputChecker()
+    for kind, code, line in blocks_of(page):
+        if kind == "pycon":
+            run_session(code, vars(script), page, line, checker)
+        else:  # The padding makes a traceback show the page's line numbers.
+            exec(compile("\n" * line + code, str(page), "exec"), vars(script))
     assert any(not name.startswith("__") for name in vars(script))
 
     Path("products.csv").write_text("id,title,price\nA,Red shoes,45\n")  # The reader's own file.
     commands = "".join(re.findall(r"^```sh\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
     for arguments in re.findall(r"^skrank (.*)", commands, re.M):
         assert main(shlex.split(arguments, comments=True)) == 0
+    if differing:
+        pytest.skip(f"The examples ran, but show the output of another {' and '.join(differing)}")
+
+
+def test_a_session_that_shows_the_wrong_output_fails():
+    session = ">>> print('a', 'b', sep='\\n\\n')\na\n\n{}\n".format
+    run_session(session("b"), {}, PAGES[0], 0, doctest.OutputChecker())
+    with pytest.raises(pytest.fail.Exception, match="Expected"):
+        run_session(session("c"), {}, PAGES[0], 0, doctest.OutputChecker())
 
 
 SCRIPTS = [path for path in sorted(ROOT.glob("examples/*.py")) if path.name != "catalogue.py"]
@@ -83,5 +144,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES]
+    assert [path for path in paths if f"({path})" not in readme] == ["README.md"]
