@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skrank._index.positions import Positions
+from skrank._index.inverted import InvertedWords
 from skrank._weighting.notation import Array
 
 
@@ -42,7 +42,7 @@ class ClausePostings(NamedTuple):
     """The unweighted counts, with a row for each field; or with one, if fields have no weights."""
 
 
-def matches(positions: Positions, pattern: Pattern) -> tuple[NDArray, NDArray, NDArray]:
+def matches(positions: InvertedWords, pattern: Pattern) -> tuple[NDArray, NDArray, NDArray]:
     """The first and last position of each match, ascending, and the text that holds it."""
     size = min(pattern.size, len(positions.tokens))
     if pattern.kind == "any" or not pattern.terms:
@@ -63,7 +63,7 @@ def matches(positions: Positions, pattern: Pattern) -> tuple[NDArray, NDArray, N
     return starts[kept], ends[kept], following[kept] - 1
 
 
-def postings(positions: Positions, key: ClauseKey) -> tuple[NDArray, Array, NDArray]:
+def postings(positions: InvertedWords, key: ClauseKey) -> tuple[NDArray, Array, NDArray]:
     """The docs that hold a clause, its counts there, and the counts by field."""
     found = [matches(positions, pattern) for pattern in key.patterns]
     texts = found[0][2]
@@ -132,7 +132,7 @@ def _near(lists: Sequence[NDArray], window: int) -> tuple[NDArray, NDArray]:
     return starts, ends
 
 
-def _exact(positions: Positions, words: Sequence[str]) -> tuple[NDArray, NDArray]:
+def _exact(positions: InvertedWords, words: Sequence[str]) -> tuple[NDArray, NDArray]:
     texts = np.flatnonzero(np.diff(positions.offsets) == len(words))
     for i, word in enumerate(words):
         own, tokens = positions.spelt(word, True), positions.tokens[positions.offsets[texts] + i]

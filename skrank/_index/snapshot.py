@@ -251,7 +251,7 @@ class Snapshot(Index):
         found = []
         for leaf in self._positioned():
             own: Any = leaf.segment.positions
-            places = own.spelt(word) if edits is None else own.within(word, edits)
+            places = own.inverted.spelt(word) if edits is None else own.inverted.within(word, edits)
             counts = self.cache.of("word counts", 64).get(leaf.live, partial(own.counts, leaf.live))
             pairs = zip(map(own.words.__getitem__, places), counts[places].tolist(), strict=True)
             found.append(
@@ -274,7 +274,7 @@ class Snapshot(Index):
             return known
         parts = []
         for leaf in self._positioned():
-            docs, tf, field_tf = postings(leaf.segment.positions, key)  # type: ignore[arg-type]
+            docs, tf, field_tf = postings(leaf.segment.positions.inverted, key)  # type: ignore[union-attr]
             if len(leaf.live.deleted):
                 kept = leaf.live.mask[docs]
                 docs, tf, field_tf = docs[kept], tf[kept], field_tf[:, kept]

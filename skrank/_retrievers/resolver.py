@@ -365,7 +365,7 @@ def _found_in(
     text: str, field: str | None,
 ) -> Iterator[tuple[int, int, int]]:  # fmt: skip
     """The offsets of each match in one text, and the number of its clause."""
-    tokens, positions = analyzer.tokens(text), Positions.of([text], analyzer)
+    tokens, positions = analyzer.tokens(text), Positions.of([text], analyzer).inverted
     places = [token.position for token in tokens]
     for number, pattern in ((n, each) for n, own in enumerate(patterns) for each in own):
         if field is not None and pattern.field is not None and fields[pattern.field] != field:

@@ -66,7 +66,7 @@ def test_positions_are_the_analyzers_tokens(text, tokenizer, language):
 @given(st.lists(st.text("abcá", min_size=1, max_size=6), min_size=1), st.integers(0, 3))
 def test_no_word_within_the_edits_is_missed(words, edits):
     positions = Positions.of(words, TextVectorizer(None).build_analyzer())
-    found = {positions.words[place][0] for place in positions.within(words[0], edits)}
+    found = {positions.words[place][0] for place in positions.inverted.within(words[0], edits)}
     assert found == {word for word in words if OSA.distance(word, words[0]) <= edits}
 
 
