@@ -44,6 +44,11 @@ class Plan:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
+    def __getitem__(self, some: slice) -> "Plan":
+        offsets = self.offsets[some.start : some.stop + 1]
+        plan = self._with(offsets - offsets[0], self.terms, np.arange(offsets[0], offsets[-1]))
+        return replace(plan, scales=self.scales[some], constants=self.constants[some])
+
     def check(self) -> None:
         """Require finite numbers."""
         if not all(np.isfinite(a).all() for a in (self.factors, self.scales, self.constants)):

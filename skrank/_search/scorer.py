@@ -15,6 +15,7 @@ from skrank._search.collectors import best_of_each, join_rescored, merge_top
 from skrank._search.plan import Plan, overflow
 from skrank._search.request import Request
 from skrank._search.weights import PlainWeights, Weights
+from skrank._utils.arrays import reduce_rows, slices_by
 from skrank._utils.concurrency import JitThreshold, import_compiled, jit_is_disabled
 from skrank._weighting.notation import Array, Formula
 
@@ -168,7 +169,11 @@ class SegmentScorer:
         return last[1]
 
     def search(self, plan: Plan, k: int, candidates: Candidates | None, n_threads: int) -> Hits:
-        if compiled := self._compiled or self._compiled_for(plan):
+        if len(plan.offsets) > 2 and len(parts := self._within_limit(plan)) > 1:
+            filters = (candidates and candidates.for_queries(some) for some in parts)
+            pairs = zip(parts, filters, strict=True)
+            return Hits.joined([self.search(plan[some], k, own, n_threads) for some, own in pairs])
+        if compiled := self._compiled_for(plan):
             return compiled.search(plan, k, candidates, n_threads)
 
         def matches() -> Iterator[tuple[NDArray, Array]]:
@@ -184,7 +189,7 @@ class SegmentScorer:
         return hits
 
     def rescore(self, plan: Plan, documents: Candidates) -> Array:
-        if compiled := self._compiled or self._compiled_for(plan):
+        if compiled := self._compiled_for(plan):
             return compiled.rescore(plan, *documents.listed(len(plan)))
         each = enumerate(self._score_each(plan, self._plain))
         return np.concatenate([[], *(row[documents.of_query(query)] for query, (row, _) in each)])
@@ -227,10 +232,22 @@ class SegmentScorer:
             yield row, matched
 
     def _weights_for(self, plan: Plan) -> PlainWeights | Weights:
-        compiled = self._compiled or self._compiled_for(plan)
+        compiled = self._compiled_for(plan)
         return compiled.weights if compiled else self._plain
 
+    def _within_limit(self, plan: Plan) -> list[slice]:
+        """Cut a batch into runs of queries, between which full weights can be dropped."""
+        if self.leaf.live.size <= _FEW_DOCUMENTS or jit_is_disabled():
+            return []
+        if (weights := self._compile().weights).limit is None:
+            return []
+        room = reduce_rows(np.add, weights.room_for(plan.terms), plan.offsets)
+        return slices_by(room, weights.limit)
+
     def _compiled_for(self, plan: Plan) -> "CompiledScorer | None":
+        if (compiled := self._compiled) and not compiled.weights.is_full:
+            return compiled
+        compiled = self._compiled = None  # The next weights take over the memory of these.
         seconds = _SECONDS_PER_QUERY * len(plan) + _SECONDS_PER_TERM * len(plan.terms)
         is_small = self.leaf.live.size <= _FEW_DOCUMENTS
         if (is_small and JIT_THRESHOLD.covers(seconds)) or jit_is_disabled():
@@ -241,8 +258,8 @@ class SegmentScorer:
         JIT_THRESHOLD.end()
         kind = import_compiled("skrank._search.compiled").CompiledScorer
         # Threads that start together may each make one, which costs only their first weights.
-        self._compiled = self._compiled or kind(self.leaf, self._formulas, self._biases)
-        return self._compiled
+        compiled = self._compiled = self._compiled or kind(self.leaf, self._formulas, self._biases)
+        return compiled
 
 
 def _add(sums: Array, factors: Array, parts: NDArray[np.float32]) -> Array:

@@ -6,7 +6,6 @@ the table, and the result is used only if it read nothing that the table leaves 
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +17,14 @@ from skrank._search.kernels import scratch
 from skrank._search.kernels.tables import fill_each, list_entries, rank_ranges
 from skrank._search.kernels.types import WeightTable
 from skrank._search.weights import Weights, evaluate
-from skrank._utils.arrays import offsets_of, owners, ranges
+from skrank._utils.arrays import offsets_of, owners, ranges, slices_by
 from skrank._utils.concurrency import run_all
 from skrank._weighting.notation import Formula, Postings
 
 _TABLE_FROM = 10_000
 """With fewer postings than this, a table saves less than it costs."""
+_POSTINGS_PER_ENTRY = 100
+"""A segment with so many postings for each possible pair is not scanned for those that occur."""
 _NO_ENTRIES = np.empty(0, np.int64)
 
 
@@ -74,12 +75,19 @@ def norm_table(segment: Segment, norm: str) -> NormTable | None:
 
 def _make_table(segment: Segment, norm: str) -> NormTable | None:
     values, counts = segment.norms(norm), segment.counts
-    if values.dtype.kind != "u" or len(distinct := np.unique(values)) > 1 << 16:
+    if values.dtype.kind != "u" or (largest := int(values.max())) >= 1 << 24:
         return None
-    ranks = distinct.searchsorted(values).astype(np.uint16)
-    # Each count gets an entry for every rank from the lowest to the highest that it occurs with.
-    low, high = np.full((2, int(counts.max()) + 1), [[len(distinct)], [0]])
-    rank_ranges(segment.docs, WeightTable.of(counts, ranks), low, high)
+    occurs = np.zeros(largest + 1, bool)
+    occurs[values], occurs[0] = True, False  # An empty document has no posting.
+    if len(distinct := np.flatnonzero(occurs)) > 1 << 16:
+        return None
+    ranks = (occurs.cumsum() - 1).clip(min=0).astype(np.uint16)[values]
+    # Each count gets an entry for every rank from `low` to `high`. No count exceeds its norm.
+    low = distinct.searchsorted(np.arange(np.iinfo(counts.dtype).max + 1))
+    low[0], high = len(distinct), np.full(len(low), len(distinct) - 1)
+    if (high - low + 1).sum() * _POSTINGS_PER_ENTRY > segment.n_postings:
+        low, high = np.full((2, int(counts.max()) + 1), [[len(distinct)], [0]])
+        rank_ranges(segment.docs, WeightTable.of(counts, ranks), low, high)
     sizes = np.maximum(high - low + 1, 0)
     offsets = offsets_of(sizes)
     if offsets[-1] > segment.n_postings / 2:
@@ -140,8 +148,8 @@ class _TablePerTerm(Weights):
         segment, n_entries = self._leaf.segment, len(table.tf)
         lengths = segment.lengths_of(terms)
 
-        def weigh(span: tuple[int, int]) -> set[str]:
-            some, room = terms[slice(*span)], np.minimum(lengths[slice(*span)], n_entries).sum() + 1
+        def weigh(span: slice) -> set[str]:
+            some, room = terms[span], np.minimum(lengths[span], n_entries).sum() + 1
             work = np.empty((len(self._formulas), n_entries), np.float32)
             arrays = WeightTable.of(segment.counts, table.ranks, starts=table.starts, weights=work)
             entries, sizes = np.empty(room, np.int64), np.empty_like(some)
@@ -154,7 +162,4 @@ class _TablePerTerm(Weights):
                 fill_each(self.postings, arrays, some, entries, sizes, weights, scratch.run())
             return also_read
 
-        batch = lengths.cumsum() // (2 * BATCH)
-        cuts = (batch[1:] != batch[:-1]).nonzero()[0] + 1
-        spans = list(pairwise([0, *cuts.tolist(), len(terms)]))
-        return set().union(*run_all(weigh, spans, n_threads))
+        return set().union(*run_all(weigh, slices_by(lengths, 2 * BATCH), n_threads))

@@ -1,5 +1,6 @@
 """The weights of postings. They are computed when a query first has their term, and then kept."""
 
+import mmap
 import weakref
 from collections.abc import Sequence
 
@@ -12,6 +13,9 @@ from skrank._search.kernels.types import CLAIMED, COMPUTED, NOT_COMPUTED, Postin
 from skrank._utils.arrays import offsets_of, ranges
 from skrank._utils.concurrency import Lock, import_compiled, reset_after_fork, run_all
 from skrank._weighting.notation import Formula, Postings
+
+_MOST_KEPT = 1 << 26
+"""The weights of a memory-mapped segment are dropped once they exceed this number, or 256 MB."""
 
 
 class PlainWeights:
@@ -55,6 +59,9 @@ class Weights:
         self.ranges = np.empty((segment.shape[1], len(formulas), 2), dtype=np.float32)
         self._states, self._used = np.zeros(segment.shape[1], np.uint8), np.zeros(1, np.int64)
         self._lock = Lock()
+        is_bounded = self.values.size > _MOST_KEPT and _is_mapped(segment.docs)
+        self.limit = _MOST_KEPT // len(formulas) if is_bounded else None
+        """For each part, the number of weights beyond which the owner should start again."""
         self.postings = PostingLists(
             segment.shape[0], segment.offsets, segment.docs, self.dense_from,
             self.values, self.weight_offsets, self.ranges, self._states, self._used,
@@ -78,6 +85,15 @@ class Weights:
         docs, values = self._leaf.segment.docs_of(term), self.values[:, self.weight_offsets[term] :]
         return values[:, docs] if len(docs) >= self.dense_from else values[:, : len(docs)]
 
+    def room_for(self, terms: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The number of weights that each term has in each part."""
+        lengths = self._leaf.segment.lengths_of(terms)
+        return np.where(lengths < self.dense_from, lengths, self._leaf.live.size)
+
+    @property
+    def is_full(self) -> bool:
+        return self.limit is not None and self._used[0] > self.limit
+
     def reset_after_fork(self) -> None:
         """Start again if a thread had claimed a term, since that thread will never finish."""
         if (self._states == CLAIMED).any():
@@ -90,7 +106,7 @@ class Weights:
         kernels = import_compiled("skrank._search.kernels.postings")
         segment, n_documents = self._leaf.segment, self._leaf.live.size
         lengths = segment.lengths_of(terms)
-        room = self._used + offsets_of(np.where(lengths < self.dense_from, lengths, n_documents))
+        room = self._used + offsets_of(self.room_for(terms))
         self.weight_offsets[terms] = room[:-1]
         # The terms' postings are laid end to end and cut into batches, so that a formula is
         # called neither for a handful of postings nor for millions.
@@ -133,6 +149,12 @@ class Weights:
             values = np.empty(shape, dtype=np.float32)
         weakref.finalize(self, unused.__setitem__, shape, values)
         return values
+
+
+def _is_mapped(array: object) -> bool:
+    while isinstance(array, np.ndarray | memoryview):
+        array = array.base if isinstance(array, np.ndarray) else array.obj
+    return isinstance(array, mmap.mmap)
 
 
 def layout_of(segment: Segment) -> tuple[int, int]:

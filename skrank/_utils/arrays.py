@@ -27,6 +27,12 @@ def slices(size: int, step: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, size, step))
 
 
+def slices_by(sizes: NDArray, step: int) -> list[slice]:
+    """Cut items into runs whose `sizes` add up to about `step`."""
+    cuts = np.flatnonzero(np.diff(sizes.cumsum() // step)) + 1
+    return [slice(*span) for span in pairwise([0, *cuts.tolist(), len(sizes)])]
+
+
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
     """Where each row starts, and where the last one ends."""
     lengths = np.asarray(lengths, dtype=np.int64)

@@ -4,11 +4,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import sparse
 from sklearn.base import clone
 
-from skrank import BM25, DirichletLM, TermRanker, TfIdf
+from skrank import BM25, DirichletLM, Retriever, TermRanker, TfIdf, VectorSpace
 from skrank._index import Snapshot
 from skrank._search import tables
+from skrank._search import weights as kept
 from skrank._weighting.notation import Statistics
 from tests.support import TERM_RANKERS, VARIANTS, zipf_counts
 
@@ -100,3 +102,31 @@ def test_an_index_given_the_statistics_of_a_larger_collection(ranker):
     assert (
         tables.norm_table(other.segment, "dl") is tables.norm_table(part.segment, "dl") is not None
     )
+
+
+@pytest.mark.parametrize("ranker", [BM25(), DirichletLM(), TfIdf(tf="max")], ids=repr)
+def test_the_table_of_a_large_segment_is_made_from_its_norms_alone(ranker, monkeypatch):
+    documents = sparse.vstack([X, sparse.csr_array((1, 300))])
+    expected = clone(ranker).fit(documents).search(Q, 10)
+    monkeypatch.setattr(tables, "_POSTINGS_PER_ENTRY", 1)
+    monkeypatch.delattr(tables, "rank_ranges")
+    fitted = clone(ranker).fit(documents)
+    assert fitted.search(Q, 10) == expected
+    assert tables.norm_table(fitted._index.segment, "dl") is not None
+
+
+@pytest.mark.parametrize("ranker", [BM25(), DirichletLM(), VectorSpace()], ids=repr)
+def test_a_mapped_index_keeps_a_bounded_number_of_weights(ranker, tmp_path, monkeypatch):
+    monkeypatch.setattr(kept, "_MOST_KEPT", 20_000)
+    fitted, masks = Retriever(ranker, X).fit(), np.random.default_rng(0).random((40, 6000)) < 0.3
+    fitted.save(tmp_path)
+    loaded = Retriever.load(tmp_path)
+    for candidates in None, masks:
+        assert loaded.search(Q, 10, candidates=candidates) == fitted.search(
+            Q, 10, candidates=candidates
+        )
+    in_memory, mapped = (
+        each.ranker_._stage.scorer._scorers[0]._compiled.weights.postings.used[0]
+        for each in (fitted, loaded)
+    )
+    assert mapped < 60_000 < in_memory
