@@ -7,6 +7,7 @@ from . import (
     indexing,
     memory,
     models,
+    pages,
     scaling,
     search,
     serving,
@@ -19,6 +20,7 @@ from . import (
 SECTIONS = {
     "serving": serving,
     "clauses": clauses,
+    "pages": pages,
     "changes": changes,
     "search": search,
     "models": models,

@@ -7,18 +7,23 @@ typo the same score, where skrank ranks them.
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..agreement import require
+from ..agreement import overlap, require
 from ..builders import STOP_WORDS, K, text_retriever
-from ..corpora import TITLES, corpora
+from ..corpora import TITLES, Corpus, cached, corpora
 from ..figures import Target, marked, spread
 from ..settings import Settings
 from ..timing import each_once
 
 N_QUERIES, N_CHECKED = 500, 20
+LEAST_OVERLAP = 0.9
+"""The engines have different releases of Snowball, and skrank expands to no stop word."""
+FACETS = {"category": 20, "brand": 1000}
+"""Each record has one value in each of these columns, out of so many."""
 KINDS = {
     "phrase": 'Two adjacent words, `"a b"`',
     "boolean": "Three words, `+a +b -c`",
@@ -30,18 +35,29 @@ KINDS = {
 def measure(settings: Settings) -> Iterator[dict]:
     from skrank.query import QueryParser
 
-    for corpus in corpora(settings, "gcide"):
+    for corpus in corpora(settings, "gcide", "million"):
         retriever = text_retriever(corpus.texts).set_params(rewriter=QueryParser()).fit()
-        peers = {name: Tantivy(corpus.texts) for name in settings.chosen(["tantivy"])}
+        peers = {name: Tantivy.of(corpus) for name in settings.chosen(["tantivy"])}
         for kind in KINDS:
             queries = draw(corpus.texts, kind, N_CHECKED + (settings.queries or N_QUERIES))
+            for peer in peers.values():
+                _check(retriever, peer, kind, queries[:N_CHECKED])
             calls = {"skrank": partial(retriever.search, k=K)}
             calls |= {name: peer.searcher(kind) for name, peer in peers.items()}
-            for name, call in calls.items():  # This also warms each engine up.
-                answered = sum(bool(call(query)) for query in queries[:N_CHECKED])
-                require(answered >= N_CHECKED / 2, f"{name} answers too few {kind} queries.")
             seconds = each_once(calls, queries[N_CHECKED:])
             yield {"corpus": corpus.name, "kind": kind, "seconds": seconds}
+
+
+def _check(retriever: Any, peer: "Tantivy", kind: str, queries: list[str]) -> None:
+    """Compare all matches of some queries that are not timed, which also warms each engine up."""
+    size = peer.reader.num_docs
+    ours = [[hit.doc for hit in retriever.search(query, size)] for query in queries]
+    theirs = [peer.rows(peer.searcher(kind, size)(query)) for query in queries]
+    require(sum(map(bool, theirs)) >= len(queries) / 2, f"Too few {kind} queries have a match.")
+    # In skrank a prefix or a typo also finds the other words that have the same stem.
+    is_wider = kind in ("prefix", "typo")
+    share = min(overlap(theirs, ours), 1 if is_wider else overlap(ours, theirs))
+    require(share >= LEAST_OVERLAP, f"The engines share only {share:.0%} of their {kind} matches.")
 
 
 def draw(texts: list[str], kind: str, n_queries: int) -> list[str]:
@@ -64,28 +80,51 @@ def draw(texts: list[str], kind: str, n_queries: int) -> list[str]:
     return list(queries)
 
 
-class Tantivy:
-    """One segment with the positions of all stems, and a field of the words as written."""
+def records(texts: list[str]) -> Iterator[dict]:
+    """The texts, each with a random value for each facet, and a price that no other has."""
+    rng = np.random.default_rng(0)
+    prices = rng.permutation(len(texts)).tolist()
+    codes = {name: rng.integers(size, size=len(texts)).tolist() for name, size in FACETS.items()}
+    for row, text in enumerate(texts):
+        values = {name: f"{name} {own[row]}" for name, own in codes.items()}
+        yield {"row": row, "text": text, "price": prices[row]} | values
 
-    def __init__(self, texts: list[str], stemmer: str | None = "english") -> None:
+
+class Tantivy:
+    """One segment of `records`, with the positions of all stems, and the words as written."""
+
+    def __init__(
+        self, texts: list[str] | None, stemmer: str | None = "english", folder: Path | None = None
+    ) -> None:
         import tantivy
 
         builder = tantivy.SchemaBuilder()
-        builder.add_text_field("text", tokenizer_name="stems")
+        builder.add_text_field("text", stored=True, tokenizer_name="stems")
         builder.add_text_field("words", index_option="basic")
-        builder.add_integer_field("row", fast=True)
+        for name in "row", "price":
+            builder.add_integer_field(name, stored=True, fast=True)
+        for name in FACETS:
+            builder.add_text_field(name, stored=True, fast=True, tokenizer_name="raw")
         self.query, self.schema = tantivy.Query, builder.build()
-        self.index = tantivy.Index(self.schema)
+        self.index = tantivy.Index(self.schema, folder and str(folder))
         steps = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.simple())
         steps = steps.filter(tantivy.Filter.lowercase())
         steps = steps.filter(tantivy.Filter.stemmer(stemmer)) if stemmer else steps
         self.index.register_tokenizer("stems", steps.build())
-        writer = self.index.writer(2_000_000_000, num_threads=1)
-        for row, text in enumerate(texts):
-            writer.add_document(tantivy.Document(text=text, words=text, row=row))
-        writer.commit()
+        if texts is not None:
+            writer = self.index.writer(2_000_000_000, num_threads=1)
+            for record in records(texts):
+                writer.add_document(tantivy.Document(**record, words=record["text"]))
+            writer.commit()
+            writer.wait_merging_threads()
         self.index.reload()
         self.reader = self.index.searcher()
+
+    @classmethod
+    def of(cls, corpus: Corpus) -> "Tantivy":
+        """The index of a corpus, which is built once and kept on disk."""
+        folder = corpus.folder / "tantivy-positions"
+        return cls(None, folder=cached(folder, lambda to: cls(corpus.texts, folder=to)))
 
     def searcher(self, kind: str, k: int = K) -> Callable[[str], Any]:
         fuzzy = partial(self.query.fuzzy_term_query, self.schema, "words")
@@ -99,7 +138,8 @@ class Tantivy:
         return self.reader.fast_field_values("row", [address for _, address in hits])
 
 
-def _gain(row: dict) -> float | None:
+def gain(row: dict) -> float | None:
+    """tantivy's median over skrank's."""
     seconds = row["seconds"]
     return "tantivy" in seconds and seconds["tantivy"]["median"] / seconds["skrank"]["median"]
 
@@ -108,10 +148,11 @@ def table(rows: list[dict]) -> Iterator[dict]:
     for row in rows:
         line = {"Corpus": TITLES[row["corpus"]], "Query": KINDS[row["kind"]]}
         line |= {name: spread(seconds, 1e6) for name, seconds in row["seconds"].items()}
-        yield line | ({"Against tantivy": marked(gain)} if (gain := _gain(row)) else {})
+        yield line | ({"Against tantivy": marked(ratio)} if (ratio := gain(row)) else {})
 
 
 def targets(rows: list[dict]) -> Iterator[Target]:
-    for row in filter(_gain, rows):
+    for row in filter(gain, rows):
         work = f"One {row['kind']} query against tantivy: {TITLES[row['corpus']]}"
-        yield Target(work, _gain(row), at_least=1, in_table=True)
+        at_least = 1 if row["kind"] == "phrase" else 1.5
+        yield Target(work, gain(row), at_least=at_least, in_table=True)
