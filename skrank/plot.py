@@ -1,9 +1,10 @@
-"""Plots of comparisons, of tuning and of term statistics. They need matplotlib.
+"""Plots of comparisons, tuning and term statistics. They need matplotlib.
 
 Each function draws on `ax`, or else on a new pyplot figure, and returns the axes.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._comparison.plots import differences, intervals, precision_recall
-from skrank._comparison.trials import read_trials
-from skrank._tuning.tuner import objective_names
+from skrank._tuning.objective import objective_names
 from skrank._utils.output import axes_or_new, label
+from skrank._utils.validation import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,21 +32,23 @@ __all__ = [
 
 
 def parameters(tuner: Any, *names: str, ax: "Axes | None" = None) -> "Axes":
-    """Draw the scores of a tuner's trials against one or two parameters, and star the best.
+    """Plot the scores of a tuner's trials against one or two parameters.
 
-    These are scores on the tuning queries. Trials that failed, or did not set the parameters,
-    are left out. Where two parameters have the same values in several trials, the best shows.
+    A star marks the best trial. The scores are those on the tuning queries. Trials that failed, or
+    did not set the parameters, are left out. Where trials coincide in a plot of two parameters, the
+    best one is drawn on top.
 
     Parameters
     ----------
     tuner : fitted OptunaTuner, GridSearchCV or RandomizedSearchCV
         The search whose trials to draw.
     *names : str
-        One or two parameters, such as ``"ranker__mu"``. Not needed if no more were tuned.
+        One or two parameters, such as ``"ranker__mu"``. They are optional if at most two were
+        tuned.
     ax : matplotlib Axes, optional
         Where to draw. By default on a new figure.
     """
-    measure, columns, scores, others_vary, best = read_trials(tuner, names)
+    measure, columns, scores, others_vary, best = _read_trials(tuner, names)
     ax = axes_or_new(ax)
     places = [
         _place(ax, axis, name, values)
@@ -68,19 +71,19 @@ def parameters(tuner: Any, *names: str, ax: "Axes | None" = None) -> "Axes":
 
 
 def pareto_front(tuner: Any, *objectives: str, ax: "Axes | None" = None) -> "Axes":
-    """Draw a multi-objective study's trials, and join those that no other beats on both axes.
+    """Plot the trials of a multi-objective study, with a line through the Pareto front.
 
     Parameters
     ----------
     tuner : fitted OptunaTuner
-        Its `scoring` is a list.
+        A tuner whose `scoring` is a list of objectives.
     *objectives : str
-        The two objectives for the x and y axes, as `trials_` names them. By default the second
-        objective and the first.
+        The objectives for the x and y axes, named as in `trials_`. By default the second objective
+        is on the x axis, and the first is on the y axis.
     ax : matplotlib Axes, optional
         Where to draw. By default on a new figure.
     """
-    known = objective_names(tuner) if hasattr(tuner, "trials_") else []
+    known = objective_names(tuner.scoring) if hasattr(tuner, "trials_") else []
     if len(known) < 2:
         raise ValueError("Expected a fitted OptunaTuner whose scoring lists several objectives.")
     names = list(objectives) or known[1::-1]
@@ -122,7 +125,7 @@ def _value(value: Any) -> str:
 
 
 def _logarithmic(ax: "Axes", axis: str, span: float) -> None:
-    """With plain numbers for labels: matplotlib's own overlap on a short axis."""
+    """Make an axis logarithmic, with plain numbers. The default labels overlap on a short axis."""
     from matplotlib import ticker
 
     ax.set(**{f"{axis}scale": "log"})
@@ -133,7 +136,7 @@ def _logarithmic(ax: "Axes", axis: str, span: float) -> None:
 
 
 def _place(ax: "Axes", axis: str, name: str, values: Sequence[Any]) -> NDArray[np.float64]:
-    """Set an axis up for a parameter, and give the place of each value on it."""
+    """Set up an axis for a parameter, and return the coordinate of each value."""
     ax.set(**{f"{axis}label": label(name)})
     if all(map(_is_number, values)):
         numbers = np.array(values, dtype=np.float64)
@@ -148,3 +151,72 @@ def _place(ax: "Axes", axis: str, name: str, values: Sequence[Any]) -> NDArray[n
     if axis == "x" and sum(map(len, choices)) > 60:
         ax.tick_params(axis="x", labelrotation=90)
     return np.array(list(map(choices.index, texts)), dtype=np.float64)
+
+
+def _read_trials(
+    tuner: Any, names: Sequence[str]
+) -> tuple[str, dict[str, list[Any]], NDArray[np.float64], bool, int]:
+    """Read the finished trials that set all of `names`, or all the tuned parameters.
+
+    Return the measure's name, each parameter's values, the scores, whether other parameters vary
+    too, and the position of the best trial.
+    """
+    if hasattr(tuner, "trials_"):
+        scoring, settings = objective_names(tuner.scoring)[0], _settings(tuner)
+        scores = tuner.trials_["score"].to_numpy()
+        merit: list[tuple[Any, ...]] = [
+            (-score if scoring == "latency" else score,) for score in scores
+        ]
+        # Starting points set a fusion's weights even if the search does not tune them.
+        sampled = compress(settings, tuner.trials_["origin"] == "sampled")
+    elif hasattr(tuner, "cv_results_"):
+        key = tuner.refit if tuner.multimetric_ else "score"
+        if not isinstance(key, str):
+            raise ValueError("The search has several scorers, so refit must name the one to draw.")
+        scoring = key if tuner.multimetric_ else tuner.scoring
+        settings, scores = tuner.cv_results_["params"], tuner.cv_results_[f"mean_test_{key}"]
+        sampled = settings
+        # A halving search scores its early rounds on a few queries, so a later round counts more.
+        rounds = tuner.cv_results_.get("iter", np.zeros(len(scores)))
+        chosen = np.arange(len(scores)) == getattr(tuner, "best_index_", -1)
+        merit = list(zip(chosen, rounds, scores, strict=True))
+    else:
+        raise ValueError(
+            f"Expected a fitted OptunaTuner, GridSearchCV or RandomizedSearchCV; got {tuner!r:.60}."
+        )
+
+    tuned = list(dict.fromkeys(name for setting in sampled for name in setting))
+    names = list(dict.fromkeys(names)) or tuned
+    if len(names) not in (1, 2):
+        raise ValueError(f"Name one or two of the tuned parameters: {tuned}.")
+    for name in names:
+        check_choice("The parameter", name, tuned)
+    kept = [
+        n for n, own in enumerate(settings) if np.isfinite(scores[n]) and own.keys() >= {*names}
+    ]
+    if not kept:
+        raise ValueError(f"No finished trial sets {' and '.join(names)}.")
+    measure = getattr(scoring, "measure", scoring or "AP")
+    values = {name: [settings[n][name] for n in kept] for name in names}
+    best = kept.index(max(kept, key=merit.__getitem__))
+    title = getattr(measure, "__name__", str(measure))
+    return title, values, scores[kept], len(tuned) > len(names), best
+
+
+def _settings(tuner: Any) -> list[dict[str, Any]]:
+    """The parameters of each of an OptunaTuner's trials."""
+    table = tuner.trials_.loc[:, "error":].iloc[:, 1:]
+    rows = zip(table.to_numpy(object), table.isna().to_numpy(), tuner.study_.trials, strict=False)
+    settings = []
+    for values, gaps, trial in rows:
+        # The table lacks the parameters of the estimator as given, and cannot tell a parameter that
+        # is None from one that was not set. The study has both.
+        stored = {key.rpartition(":")[2]: value for key, value in trial.params.items()}
+        settings.append(
+            {
+                name: stored[name] if missing else value
+                for name, value, missing in zip(table.columns, values, gaps, strict=True)
+                if not missing or name in stored
+            }
+        )
+    return settings

@@ -1,4 +1,4 @@
-"""Several systems on the same queries, and whether their differences are real."""
+"""Comparing systems on the same queries, with significance tests."""
 
 from skrank._comparison.comparing import compare
 from skrank._comparison.result import Comparison

@@ -30,70 +30,73 @@ def compare(
     random_state: int | None = 0,
     progress: Callable[[Any, int, int], object] | None = None,
 ) -> Comparison:
-    """Measure systems on the same queries, and test each one against a baseline.
+    """Evaluate several systems on the same queries, and test each against a baseline.
+
+    Systems that are tuned or that learn are scored only on queries that they were not fitted on.
+    The result is a `Comparison`, which prints as a table.
 
     Parameters
     ----------
     systems : mapping from name to system
-        None of them is modified. A system is one of these:
+        The systems to compare. They are not modified. Each is one of the following:
 
-        - a retriever, which is used as it is if fitted; if not, a clone is fitted;
-        - a fitted pipeline or ranker, or a transformer of PyTerrier;
-        - with a `Dataset`, a bare ranker or a tuner around one. It searches as
-          ``dataset.retriever(ranker)`` does;
-        - with a `Dataset`, a function from a corpus to a system, such as `recommended`. If it has
-          the parameter `language`, it is given that of a collection that is not English;
-        - a tuner (`OptunaTuner`, ``GridSearchCV``, ``RandomizedSearchCV``) around a retriever.
-          Fitted or not, it is tuned anew for each fold and scored on the held-out queries;
-        - a `LearningToRank`, or a retriever that holds one. It is fitted anew for each fold too,
-          unless it was fitted with no judgments;
-        - a `Run`, a run of ranx, or what `Run.from_dict` takes. It is matched by query id if it
-          has ids. A judged query that it lacks counts 0, with a warning.
+        - A retriever. If it is not fitted, a clone is fitted.
+        - A fitted pipeline or ranker, or a PyTerrier transformer.
+        - A bare ranker, or a tuner around one, if `queries` is a `Dataset`. It searches as
+          ``dataset.retriever(ranker)`` does.
+        - A function from a corpus to a system, such as `recommended`, if `queries` is a `Dataset`.
+          If the function has a `language` parameter, it receives the collection's language.
+        - A tuner (`OptunaTuner`, ``GridSearchCV`` or ``RandomizedSearchCV``) around a retriever. It
+          is tuned again in each fold, even if it is already fitted.
+        - A `LearningToRank`, or a retriever that contains one. It is fitted again in each fold,
+          unless it was fitted without judgments.
+        - A `Run`, a ranx run, or anything that `Run.from_dict` takes. Its queries are matched by
+          id, if they have ids. A judged query that the run lacks scores 0, with a warning.
     queries : Dataset, Datasets by name, sequence, mapping from id to text, DataFrame or None
-        A `Dataset` brings its judgments. A DataFrame has PyTerrier's columns, qid and query. None
-        will do if every system is a run. Data sets by name give one table with a mean over them,
-        and each retriever is rebuilt over each corpus with its parameters.
+        The queries. A `Dataset` includes its judgments. A DataFrame needs PyTerrier's columns qid
+        and query. Pass None if every system is a run. Given a mapping from names to data sets, each
+        retriever is rebuilt over each corpus, and the table adds the mean over the data sets.
     y : sequence, matrix or mapping, optional
-        The judgments, as for `skrank.metrics.evaluate`. Queries with none are left out.
+        The judgments, as for `skrank.metrics.evaluate`. Queries without judgments are left out.
     measures : measure or iterable of measures, default=("AP", "P@10", "nDCG@10")
-        As for `skrank.metrics.evaluate`. The first is the one that is printed in detail.
+        The measures, as for `skrank.metrics.evaluate`. The first is printed with its test results.
     baseline : name or list of names, optional
-        The system that the others are tested against, or several. By default the first.
+        The system or systems that the others are tested against. By default the first system.
     test : {"t", "wilcoxon", "randomisation", "bootstrap"}, default="t"
-        A two-sided test, paired by query: Student's; the signed-rank test, which drops tied
-        queries; 9,999 seeded sign flips of the differences, which is exact up to 13 queries and may
-        be spelt "randomization"; or 9,999 resamples of the differences, shifted to a mean of 0.
+        The two-sided significance test, paired by query.
+
+        - "t" is Student's t-test.
+        - "wilcoxon" is the signed-rank test, which drops tied queries.
+        - "randomisation", or "randomization", flips the signs of the differences 9,999 times. It is
+          exact for up to 13 queries.
+        - "bootstrap" resamples the differences 9,999 times, after shifting them to a mean of 0.
     correction : {"holm", "bonferroni", "fdr_bh", None}, default="holm"
         Adjusts the p-values for the number of systems, within each collection, measure and
         baseline. "fdr_bh" is Benjamini and Hochberg's control of the false discovery rate.
     alpha : float, default=0.05
         A difference is marked as significant if its p-value is below this.
     ci : float, optional
-        A confidence level, such as 0.95. It adds each difference's interval and effect size. The
-        interval is Student's, or the percentile interval under ``test="bootstrap"``.
+        A confidence level, such as 0.95, which adds each difference's interval and effect size. The
+        interval is Student's, or the percentile interval with ``test="bootstrap"``.
     train : Dataset or list of Dataset, optional
-        Tuners and learners are fitted on these, and not in folds. Retrievers are then rebuilt over
-        the corpus that they are tested on.
+        Fit tuners and learners on these data sets instead of in folds. Each retriever is then
+        rebuilt over the corpus that it is tested on.
     cv : int, splitter, iterable of (train, test) positions, or "collections", default=5
-        The folds for what is tuned or learns. A number shuffles the judged queries into that many.
-        If such a system is given a single split, every system is scored on its test queries alone.
-        "collections" tunes on all collections but the one that is scored. A mapping gives each
-        collection its own folds.
+        The folds for tuners and learners. An integer shuffles the judged queries into that many
+        folds. "collections" tunes on all the collections but the one being scored. A mapping from
+        collection names gives each collection its own folds. If a tuner or learner is given a
+        single split, every system is scored on the test queries only.
     groups : sequence or mapping from query id, optional
-        Each query's group, for the splitter. With a number as `cv`, no group is split. For several
-        collections, it is a mapping from their names to such groups.
+        The group of each query, for the splitter. With an integer `cv`, each group stays within one
+        fold. For several collections, pass a mapping from each name to its groups.
     k : int, optional
-        How deep to search: by default 1,000, or the measures' deepest cutoff if that is more.
-        Finished runs are not cut.
+        The number of hits to retrieve per query. By default 1,000, or the largest cutoff of the
+        measures if that is greater. Finished runs are not truncated.
     random_state : int or None, default=0
-        Seeds the folds, the resampling and tuners that have no seed of their own.
+        Seeds the folds, the resampling tests, and any tuner that has no seed of its own.
     progress : callable, optional
         Called as ``progress(name, done, total)`` before each system, or each fold of a tuner. For
-        several collections `name` is ``(collection, system)``, and `done` counts such pairs.
-
-    Returns
-    -------
-    Comparison
+        several collections, `name` is ``(collection, system)``, and `done` counts such pairs.
 
     Examples
     --------

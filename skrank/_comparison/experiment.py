@@ -43,7 +43,7 @@ _OPTIONS = ("test", "correction", "alpha", "ci", "k", "random_state")
 
 
 def read_collections(queries: Any, y: Any) -> dict[Any, JudgedCollection | None]:
-    """The collections by name. One that has no name has the key None, and may be no `Dataset`."""
+    """The collections by name. A single one has the key None, and plain queries the value None."""
     given = as_collections(queries)
     if (given is None) == (y is None):
         raise TypeError(
@@ -92,10 +92,10 @@ class Experiment:
 
     _recorder: Recorder = field(default_factory=Recorder)
     _trained: dict[Any, Trained] = field(default_factory=dict)
-    """What each system took from `train`, which is the same for every collection."""
+    """What each system has learnt on `train`. It is reused for every collection."""
 
     def run(self) -> tuple[Any, ...]:
-        """The arguments for a `Comparison`."""
+        """Run the experiment, and return the arguments for a `Comparison`."""
         self._check()
         self._train_records = [self._record(data, asked_in(data)) for data in self.train]
         collections, values, records = {}, {}, {}
@@ -103,9 +103,8 @@ class Experiment:
             with _noting("on the collection", key):
                 collections[key], record = self._run_on(key, data)
                 values[key] = collections[key].measured(self.measures)
-            records[str(getattr(data, "name", None) or "queries") if key is None else str(key)] = (
-                record
-            )
+            title = (getattr(data, "name", None) or "queries") if key is None else key
+            records[str(title)] = record
 
         tuned = [
             name for name in self.systems if any(name in c.chosen for c in collections.values())
@@ -128,11 +127,9 @@ class Experiment:
         return design, collections, values, tables, settings
 
     def _check(self) -> None:
-        """Find the mistakes in the arguments before any work, and fill in their defaults."""
-        self._collections, self.train = (
-            read_collections(self.queries, self.y),
-            read_train(self.train),
-        )
+        """Check the arguments before any work is done, and fill in their defaults."""
+        self._collections = read_collections(self.queries, self.y)
+        self.train = read_train(self.train)
         self.systems = read_systems(self.systems, len(self._collections))
         self.measures = list({str(each): each for each in as_list(self.measures)}.values())
         if not self.measures:
@@ -184,7 +181,7 @@ class Experiment:
             return system_on(data, name, self.systems[name], rebuild)
 
     def _run_on(self, key: Any, data: JudgedCollection | None) -> tuple[Rankings, dict[str, Any]]:
-        """The runs on one collection, and its part of the settings."""
+        """Run every system on one collection. Return the runs, and its part of the settings."""
         systems = {name: self._built(name, data) for name in self.systems}
         runs = {name: system for name, system in systems.items() if isinstance(system, Run)}
         if self.queries is None and len(runs) < len(systems):
@@ -193,7 +190,7 @@ class Experiment:
         asked = asked_in(data, self.queries, self.y, runs.values())
         scored, train = asked.judged(), self._train_for(key)
         chosen: dict[Any, list[Any]] = {name: [] for name in systems if needs_folds(systems[name])}
-        for name in chosen if data is None else ():  # Only the systems know this corpus.
+        for name in chosen if data is None else ():  # Each system has its own corpus.
             check_apart(key, asked, searched_by(searcher_of(systems[name])), train)
         folds = self._folds(key, asked) if chosen and not train else []
         scored = folds[0][1] if len(folds) == 1 else scored
@@ -232,9 +229,8 @@ class Experiment:
         runs = {name: runs[name] for name in systems}
         queries, y = asked.take(scored)
         judgments = judged(runs, y)
-        texts = (
-            [q if isinstance(q, str) else None for q in queries] if type(queries) is list else None
-        )
+        listed = queries if type(queries) is list else [None] * len(scored)
+        texts = [query if isinstance(query, str) else None for query in listed]
         qrels = grades_by_document(y, hits_of(next(iter(runs.values()))).ids)
         record["folds"] = [
             {"train": _names(asked, tuning), "test": _names(asked, test)} for tuning, test in folds
@@ -243,12 +239,10 @@ class Experiment:
             str(name): [{k: self._recorder.value(v, k) for k, v in each.items()} for each in own]
             for name, own in chosen.items()
         }
-        return Rankings(
-            query_ids, texts or [None] * len(scored), qrels, runs, judgments, chosen
-        ), record
+        return Rankings(query_ids, texts, qrels, runs, judgments, chosen), record
 
     def _folds(self, key: Any, asked: QuerySet) -> list[Fold]:
-        if isinstance(self.cv, Iterator):  # Every collection reads it.
+        if isinstance(self.cv, Iterator):  # It is read once for each collection.
             self.cv = list(self.cv)
         cv = self.cv[key] if isinstance(self.cv, Mapping) else self.cv
         groups = self.groups if key is None or self.groups is None else self.groups[key]
@@ -257,7 +251,7 @@ class Experiment:
     def _trained_elsewhere(
         self, name: Any, system: Any, data: JudgedCollection | None, train: list[JudgedCollection]
     ) -> tuple[Any, dict[str, Any]]:
-        """The system, fitted for `data` with what it chose on `train`, and those choices."""
+        """Fit the system for `data` with the parameters chosen on `train`, and return both."""
         seed = self.random_state
         if self._leaves_one_out or name not in self._trained:
             built = [self._built(name, each) for each in train]
@@ -295,7 +289,7 @@ class Experiment:
 def experiment_of(
     result: Measured, queries: Any, y: Any, train: Any, custom: Mapping[str, Any]
 ) -> Experiment:
-    """The experiment that the settings of `result` record, on data that must be the same."""
+    """Rebuild the experiment from the settings of `result`. The data must be unchanged."""
     if not (settings := result.settings):
         raise ValueError("This comparison is from a release that recorded no settings.")
     collections, trained_on, recorder = read_collections(queries, y), read_train(train), Recorder()
@@ -337,11 +331,8 @@ def experiment_of(
         return lambda corpus: system(name, built[id(corpus)])
 
     systems = {name: factory(name) if y is None else system(name, 0) for name in result._names}
-    cv = (
-        LEAVE_ONE_OUT
-        if settings["cv"] == LEAVE_ONE_OUT
-        else dict(zip(collections, folds, strict=False))
-    )
+    recorded = dict(zip(collections, folds, strict=False))
+    cv = LEAVE_ONE_OUT if settings["cv"] == LEAVE_ONE_OUT else recorded
     options = {name: remade(settings[name], custom, {}) for name in _OPTIONS}
     return Experiment(
         systems, collections if result._is_pooled else queries, y, train, groups=None,

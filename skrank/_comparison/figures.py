@@ -1,4 +1,4 @@
-"""The figures of a comparison: each query's values, and the table that sums them up."""
+"""The results of a comparison: each query's values, and the table that summarises them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -33,11 +33,11 @@ class Design(Versioned):
     tuned: list[Any]
     """The names of the systems that were tuned or have learnt."""
     held_out: str
-    """How those were kept from the queries that they are scored on, in words."""
+    """Describes the data on which those systems were fitted, for the note under the table."""
 
     @property
     def suffixes(self) -> list[str]:
-        """For each baseline, what ends the names of its columns in the table."""
+        """For each baseline, the suffix of its columns' names in the table."""
         return ["", *(f" vs {baseline}" for baseline in self.baselines[1:])]
 
 
@@ -49,7 +49,7 @@ class Rankings(NamedTuple):
     qrels: list[dict[Any, int]]
     runs: dict[Any, Run]
     judgments: dict[Any, Judgments]
-    """The `qrels` in the same order, as rows of each system's own documents."""
+    """The `qrels` in the same order, with each system's own row numbers for the documents."""
     chosen: dict[Any, list[dict[str, Any]]]
     """The parameters that each tuner chose in each fold."""
 
@@ -74,9 +74,9 @@ class Rankings(NamedTuple):
 
 
 class Measured:
-    """The state of a `Comparison`, which its reports, plots and files are made from.
+    """The state of a `Comparison`, from which its reports, plots and files are made.
 
-    Its parts are by collection. A single collection that was given without a name has the key None.
+    Its parts are dicts by collection. A single collection without a name has the key None.
     """
 
     def __init__(
@@ -116,7 +116,7 @@ class Measured:
 
 
 def joined(runs: Sequence[Run], order: NDArray, query_ids: Sequence[Any]) -> Run:
-    """One run of the rankings of all `runs`, which are one for each fold, taken in this `order`."""
+    """Join the runs of the folds into one run, with its queries in this `order`."""
     parts = list(map(hits_of, runs))
     if any(part.ids is not parts[0].ids and part.ids.names != parts[0].ids.names for part in parts):
         rankings = (dict(ranking) for run in runs for ranking in run)
@@ -132,7 +132,7 @@ def judged(runs: Mapping[Any, Run], y: Any) -> dict[Any, Judgments]:
 def summaries(
     values: Mapping[Any, "pd.DataFrame"], measures: Sequence[Any], design: Design, seed: Any
 ) -> dict[Any, "pd.DataFrame"]:
-    """The table for each collection's `values`, and for their mean if they have names."""
+    """Make a table of each collection's `values`, and one of their mean if they have names."""
     tables = {}
     for key, frame in values.items():
         names = list(frame[design.measures[0]])
@@ -175,7 +175,7 @@ def _table(
                 for row in np.flatnonzero(others):
                     low[row], high[row] = interval(gains[row], design.ci, test, seed)
                     effect[row] = effect_size(gains[row])
-                if by_query and is_geometric(measure):  # The interval is of a ratio's logarithm.
+                if by_query and is_geometric(measure):  # GMAP's interval is of a log ratio.
                     low, high = mean[base] * np.expm1([low, high])
                 parts |= {"ci_low": low, "ci_high": high, "effect_size": effect}
             columns |= {f"{measure} {part}{suffix}": column for part, column in parts.items()}
@@ -183,7 +183,7 @@ def _table(
 
 
 def _stacked(frames: Mapping[Any, "pd.DataFrame"]) -> "pd.DataFrame":
-    """One frame, whose index gains the level "collection" if the frames have names."""
+    """Concatenate the frames under the index level "collection", if they have names."""
     import pandas as pd
 
     if None in frames:

@@ -9,7 +9,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -31,7 +31,7 @@ _TABLES = ("settings.json", "table.csv", "per_query.csv")
 
 
 def check_target(folder: Path) -> None:
-    """Refuse a folder in which a save could replace files that are not an earlier comparison's."""
+    """Refuse a folder in which saving would replace anything but an earlier comparison."""
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file; name a folder for the comparison.")
     taken = [name for name in (_RESULTS, *_TABLES, "runs", "qrels") if (folder / name).exists()]
@@ -60,7 +60,7 @@ def save(result: Measured, folder: Path) -> None:
 
 
 def load(folder: Path) -> tuple[Any, ...]:
-    """The arguments for a `Comparison`."""
+    """Read the arguments for a `Comparison`."""
     if not (folder / _RESULTS).is_file():
         raise FileNotFoundError(f"{folder} is not a saved comparison: it holds no {_RESULTS}.")
     try:
@@ -70,17 +70,15 @@ def load(folder: Path) -> tuple[Any, ...]:
 
 
 def _contents(result: Measured) -> Iterator[tuple[str, Iterable[str]]]:
-    """Each file's name and lines. The results come last, since they make a folder a comparison."""
+    """Yield each file's name and lines. results.json marks a complete save, so it comes last."""
     design, names, tables = result._design, result._names, result._tables()
     collections = []
     paths = _paths(result._collections, names)
     for (key, rankings), (qrels, runs) in zip(result._collections.items(), paths, strict=True):
         queries = list(map(_word, rankings.query_ids))
         pairs = zip(queries, rankings.qrels, strict=True)
-        yield (
-            qrels,
-            (f"{q} 0 {_word(doc)} {grade}\n" for q, own in pairs for doc, grade in own.items()),
-        )
+        lines = (f"{q} 0 {_word(doc)} {grade}\n" for q, own in pairs for doc, grade in own.items())
+        yield qrels, lines
         spellings = []
         for path, run in zip(runs, rankings.runs.values(), strict=True):
             hits = hits_of(run)
@@ -98,16 +96,13 @@ def _contents(result: Measured) -> Iterator[tuple[str, Iterable[str]]]:
                 "values": list(map(_numbers, result._values(key).to_numpy().T)),
             }
         )
+    named = {"baselines": keys_as_data(design.baselines), "tuned": keys_as_data(design.tuned)}
     results = {
         "format": _FORMAT,
         "version": _VERSION,
         "systems": keys_as_data(names),
         "collections": keys_as_data(result._collections),
-        "design": asdict(
-            replace(
-                design, baselines=keys_as_data(design.baselines), tuned=keys_as_data(design.tuned)
-            )
-        ),
+        "design": asdict(design) | named,
         "tables": [{name: _numbers(table[name]) for name in table} for table in tables.values()],
         "details": collections,
     }
@@ -178,7 +173,7 @@ def _paths(keys: Iterable[Any], names: Iterable[Any]) -> list[tuple[str, list[st
 
 
 def _file_names(names: Iterable[Any]) -> list[str]:
-    """Names that stay in their folder, and are distinct even where a file system ignores case."""
+    """Make safe file names, which are distinct even where the file system ignores case."""
     taken: dict[str, str] = {}
     for name in names:
         stem = re.sub(r"[^A-Za-z0-9+-]+", "_", str(name)).strip("_")[:60] or "_"
@@ -190,10 +185,8 @@ def _file_names(names: Iterable[Any]) -> list[str]:
 
 def _word(id_: Any) -> str:
     """An id as one word of a TREC file. White space, "%" and a leading "#" are percent-encoded."""
-    return (
-        re.sub(r"[\s%\ud800-\udfff]|^#", lambda m: quote(m[0], errors="surrogatepass"), str(id_))
-        or "%"
-    )
+    word = re.sub(r"[\s%\ud800-\udfff]|^#", lambda m: quote(m[0], errors="surrogatepass"), str(id_))
+    return word or "%"
 
 
 def _numbers(values: Any) -> list[Any]:
@@ -207,7 +200,7 @@ def _run_lines(run: Run, queries: list[str], words: Mapping[str, str], tag: str)
 
 
 def _read_run(path: Path, query_ids: list[Any], respelt: list[Any]) -> Run:
-    """Unlike `read_run`, this keeps the order of tied hits and the types of the `respelt` ids."""
+    """Unlike `read_run`, keep the order of tied hits, and restore the `respelt` ids."""
     position_of = {_word(id_): position for position, id_ in enumerate(query_ids)}
     row_of: dict[str, int] = {}
     queries, rows, scores = [], [], []
@@ -221,6 +214,5 @@ def _read_run(path: Path, query_ids: list[Any], respelt: list[Any]) -> Run:
     originals = {_word(doc): doc for doc in respelt}
     ids = RetrievedIds(len(row_of), [originals.get(word, word) for word in row_of])
     offsets = offsets_of(np.bincount(np.array(queries, np.int64), minlength=len(query_ids)))
-    return Run(
-        Hits(offsets, np.array(rows, np.int32), np.array(scores, np.float32), ids), query_ids
-    )
+    hits = Hits(offsets, np.array(rows, np.int32), np.array(scores, np.float32), ids)
+    return Run(hits, query_ids)

@@ -1,6 +1,6 @@
-"""Keeping tuners and learners from the queries that they are scored on.
+"""Held-out evaluation of tuners and learners.
 
-They are fitted either on other queries of the same collection, in folds, or on other collections.
+They are fitted either in folds of the collection's own queries, or on other collections.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,14 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import GroupKFold, KFold, check_cv
 
-from skrank._comparison.systems import chosen_by, fresh, is_search, is_tuner
+from skrank._comparison.systems import chosen_by, fresh, is_search, is_tuner, needs_query_ids
 from skrank._documents import Corpus
 from skrank._ids.labelled import labels_of
 from skrank._rankers.spaces import nested
 from skrank._retrievers.access import learns
 from skrank._tuning import OptunaTuner
 from skrank._tuning.queries import QuerySet
-from skrank._tuning.transfer import JudgedCollection, Learnt, Task, corpus_difference, corpus_of
+from skrank._tuning.transfer import (
+    JudgedCollection,
+    Learnt,
+    Task,
+    configured,
+    corpus_difference,
+    corpus_of,
+)
 from skrank._utils.output import report
 from skrank._utils.validation import check_integer
 
@@ -28,7 +35,7 @@ Fold = tuple[NDArray[np.int64], NDArray[np.int64]]
 def make_folds(
     cv: Any, groups: Any, ids: Sequence[Any], judged: NDArray[np.int64], seed: Any
 ) -> list[Fold]:
-    """The positions to tune on and to score. Several folds score each judged query once."""
+    """The train and test positions of each fold. Several folds test each judged query once."""
     groups = None if groups is None else _groups(groups, ids)
     if cv is None or isinstance(cv, Integral | float | str):
         check_integer("cv", cv, 2)
@@ -69,7 +76,7 @@ def _groups(groups: Any, ids: Sequence[Any]) -> NDArray:
 
 
 def check_apart(name: Any, asked: QuerySet, corpus: Any, train: Sequence[JudgedCollection]) -> None:
-    """Refuse to test on queries that were trained on, or warn if that was on another corpus."""
+    """Raise an error if test queries were trained on, or warn if that was on another corpus."""
     if not isinstance(corpus, Corpus) or not isinstance(asked.queries, list):
         return
     tested = set(
@@ -90,14 +97,14 @@ def check_apart(name: Any, asked: QuerySet, corpus: Any, train: Sequence[JudgedC
 
 
 class Trained(NamedTuple):
-    """What a system takes from its training collections to any other."""
+    """The parameters and the model that a system has learnt on its training collections."""
 
     params: dict[str, Any]
     learnt: Learnt | None
 
     @classmethod
     def on(cls, train: Sequence[JudgedCollection], systems: Sequence[Any], seed: Any) -> "Trained":
-        """`systems` has the system as it is built over each collection of `train`."""
+        """``systems[i]`` is the system as built over ``train[i]``."""
         params = _best_params(train, systems, seed) if is_tuner(systems[0]) else {}
         estimators = [_with_params(system, params) for system in systems]
         if not learns(estimators[0]):
@@ -114,8 +121,6 @@ class Trained(NamedTuple):
 
 
 def _with_params(system: Any, params: dict[str, Any]) -> Any:
-    from skrank._tuning.space import configured  # It imports Optuna, which is slow to load.
-
     return configured(system.estimator if is_search(system) else system, params)
 
 
@@ -131,16 +136,13 @@ def _best_params(
 
     searches = []
     for data, tuner in zip(train, tuners, strict=True):
-        _, queries, y = Task.on(data, tuner)
-        if isinstance(queries, Mapping):
-            import pandas as pd
-
-            queries = pd.Series(list(queries.values()), list(map(str, queries)), dtype=object)
+        asked = QuerySet.read(data.topics, data.qrels, ())
+        queries, y = asked.take(np.arange(len(asked.ids)), needs_query_ids(tuner))
         searches.append(fresh(tuner, seed).fit(queries, y))
     first = searches[0]
     if len(searches) == 1:
         return first.best_params_
-    # scikit-learn's searches know one collection, so their scores are averaged by candidate.
+    # A scikit-learn search fits one collection, so each candidate's scores are averaged here.
     candidates = {repr(search.cv_results_["params"]) for search in searches}
     if len(candidates) > 1 or "iter" in first.cv_results_ or callable(first.refit):
         raise TypeError(

@@ -19,7 +19,7 @@ _MOST_TICK_LABELS = 40
 def differences(
     comparison: Measured, system: Any = None, *, measure: Any = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw each query's difference to the baseline, from the greatest gain to the greatest loss.
+    """Plot each query's difference from the baseline, from the largest gain to the largest loss.
 
     The queries of several collections are drawn together.
 
@@ -28,8 +28,8 @@ def differences(
     comparison : Comparison
         The result of `compare`.
     system : name, optional
-        Draw this system, as a bar per query. By default all are drawn: bars if there is only one
-        besides the baseline, or else a line each.
+        The system to draw, with a bar per query. By default every system is drawn: as bars if there
+        is only one besides the baseline, and otherwise as a line each.
     measure : str, optional
         One of the comparison's measures. By default the first.
     ax : matplotlib Axes, optional
@@ -74,9 +74,9 @@ def differences(
 
 
 def precision_recall(comparison: Measured, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw each system's interpolated precision at the recall levels 0, 0.1 ... 1, as trec_eval.
+    """Plot each system's 11-point interpolated precision-recall curve, as trec_eval defines it.
 
-    For several collections it is the mean over them.
+    For several collections, the curve is the mean over the collections.
 
     Parameters
     ----------
@@ -99,22 +99,19 @@ def precision_recall(comparison: Measured, *, ax: "Axes | None" = None) -> "Axes
 
 
 def intervals(comparison: Measured, *, measure: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw each system's difference to the baseline on each collection, with its interval.
+    """Plot each system's difference from the baseline with its interval, for each collection.
 
     Parameters
     ----------
     comparison : Comparison
-        The result of `compare` with `ci`.
+        The result of a call to `compare` in which `ci` was set.
     measure : str, optional
         One of the comparison's measures. By default the first.
     ax : matplotlib Axes, optional
         Where to draw. By default on a new figure.
     """
-    measure, design, tables = (
-        _measure(comparison, measure),
-        comparison._design,
-        comparison._tables(),
-    )
+    measure = _measure(comparison, measure)
+    design, tables = comparison._design, comparison._tables()
     shown = [n for n, name in enumerate(comparison._names) if name != design.baselines[0]]
     if design.ci is None or not shown:
         raise ValueError("Intervals need a comparison of several systems with ci, such as ci=0.95.")

@@ -1,4 +1,4 @@
-"""A comparison in each output format."""
+"""Rendering a comparison in each output format."""
 
 import csv
 import io
@@ -34,7 +34,7 @@ def check_style(
     format: str, digits: int | None, mark_best: bool, marks: str,
     wide: bool = False, by_collection: bool = False,
 ) -> None:  # fmt: skip
-    """Refuse an option that `format` cannot follow, or `wide` for a table not `by_collection`."""
+    """Refuse options that `format` does not support. `wide` needs a table `by_collection`."""
     check_choice("marks", marks, ("stars", "arrows"))
     check_choice("format", format, FORMATS)
     if digits is not None:
@@ -77,7 +77,7 @@ def p_text(p: float) -> str:
 
 @dataclass
 class _Style:
-    """Makes the cells and the notes of the formats for reading."""
+    """Makes the cells and the notes for text, Markdown, LaTeX and HTML."""
 
     result: Measured
     digits: int
@@ -127,9 +127,8 @@ class _Style:
         result, design, size = self.result, self.result._design, len(self.result.per_query)
         notes = [f"{size:,} judged {'query' if size == 1 else 'queries'}."]
         if len(result._names) > 1:
-            method = " with ".join(
-                filter(None, [TESTS[design.test], CORRECTIONS[design.correction]])
-            )
+            correction = CORRECTIONS[design.correction]
+            method = TESTS[design.test] + (f" with {correction}" if correction else "")
             baseline, lettered = design.baselines[0], len(design.baselines) > 1
             if self.marks == "arrows":
                 marked = "An arrow up or down marks a gain or a loss with"
@@ -157,7 +156,7 @@ class _Style:
         return f"{name} ({ascii_lowercase[baselines.index(name)]})" if lettered else str(name)
 
     def _figures(self, values: Iterable[float], marks: Sequence[str] = ()) -> list[str]:
-        """A cell for each system's value. Figures that read the same are bold alike."""
+        """A cell for each system's value. Values that tie after rounding are all bold."""
         shown = [round(float(value), self.digits) for value in values]
         best = max(filter(math.isfinite, shown), default=None) if self.mark_best else None
         return [
@@ -186,10 +185,8 @@ class _Style:
         cells = [f"{diff:+.{self.digits}f}", f"{won:.0f}", f"{lost:.0f}", p_text(p)]
         if self.result._design.ci is not None:
             effect = row[f"{measure} effect_size"]
-            cells[1:1] = (
-                self._interval(row, measure),
-                "" if math.isnan(effect) else f"{effect:+.2f}",
-            )
+            size = "" if math.isnan(effect) else f"{effect:+.2f}"
+            cells[1:1] = self._interval(row, measure), size
         return cells
 
     def _interval(self, row: "pd.Series", measure: str) -> str:
@@ -198,7 +195,7 @@ class _Style:
 
 
 def _labels(frame: "pd.DataFrame") -> list[list[str]]:
-    """Each row's labels, which are two if there are several collections."""
+    """Each row's labels. With several collections, the first label is the collection."""
     return [list(map(str, key if frame.index.nlevels > 1 else [key])) for key in frame.index]
 
 

@@ -1,4 +1,4 @@
-"""What a comparison found."""
+"""`Comparison`, the result of `compare`."""
 
 from collections.abc import Mapping
 from os import PathLike
@@ -36,29 +36,32 @@ class Comparison(Versioned, Measured):
     """The result of `compare`. Print it, or `render` it in another format.
 
     For several collections, `table` and `per_query` have the outer index level "collection", and
-    `runs` and `best_params` are dicts by collection of what is described here.
+    `runs` and `best_params` have an outer dict by collection. `table` also has rows for "mean", in
+    which each collection counts once.
 
     Attributes
     ----------
     table : DataFrame
-        A row per system, indexed by name. It has a column per measure, named as given, and then
-        four more for each: ``"AP diff"``, the difference to the baseline; ``"AP won"`` and
-        ``"AP lost"``, the queries on which the system is above and below the baseline; and
-        ``"AP p"``, the corrected p-value, which is NaN for the baseline. `ci` adds ``"AP ci_low"``,
-        ``"AP ci_high"`` and ``"AP effect_size"``. A further baseline has columns such as
-        ``"AP p vs LM"``. In the rows of the collection "mean", each collection counts once.
+        A row per system, indexed by name. Each measure, such as "AP", has these columns:
+
+        - ``"AP"`` is the system's score, and ``"AP diff"`` is its difference from the baseline.
+        - ``"AP won"`` and ``"AP lost"`` count the queries that score above and below the baseline.
+        - ``"AP p"`` is the corrected p-value. It is NaN for the baseline.
+        - ``"AP ci_low"``, ``"AP ci_high"`` and ``"AP effect_size"`` are added by `ci`.
+
+        Each further baseline adds columns such as ``"AP p vs LM"``.
     per_query : DataFrame
         A row per judged query, and a column per measure and system. ``per_query["AP"]`` has a
         column per system.
     baseline : name or list of names
     best_params : dict
-        For each tuner, a list of the parameters that it chose in each fold. For a
-        `LearningToRank`, its `coef_` as ``weights__...``.
+        For each tuner, a list of the parameters that it chose in each fold. For a `LearningToRank`,
+        the list holds its `coef_` under the names ``weights__<member>``.
     runs : dict
-        Each system's `Run`. That of a tuner joins the held-out queries of all folds.
+        Each system's `Run`. A tuner's run joins the held-out queries of all the folds.
     settings : dict
-        JSON data with all that `repeat` needs: the options, the versions of the libraries, and for
-        each collection its digests, its folds, each system's parameters and those that were chosen.
+        Everything that `repeat` needs, as JSON data: the options, the library versions, hashes of
+        the data, the folds, each system's parameters, and the parameters that tuners chose.
     """
 
     def render(
@@ -71,39 +74,40 @@ class Comparison(Versioned, Measured):
         marks: str = "stars",
         wide: bool = False,
     ) -> str:
-        """The table as a string, with names and ids escaped so that they stay text.
+        """Return the table as a string. Names and ids are escaped for the format.
 
         Parameters
         ----------
         format : {"text", "csv", "json", "markdown", "latex", "html"}, default="text"
-            CSV and JSON hold every column of `table`, unrounded. The others are for reading:
-            they give every measure, and the first one's difference, wins, losses and p-value.
+            CSV and JSON hold every column of `table`, unrounded. The other formats show every
+            measure, and the difference, wins, losses and p-value of the first measure.
         per_query : bool, default=False
             Render `per_query` in place of `table`.
         digits : int, optional
-            The decimal places of the measures in a format for reading. By default 4.
+            The number of decimal places, which is 4 by default. It does not apply to CSV or JSON.
         mark_best : bool, default=False
             In Markdown, LaTeX or HTML, make each measure's highest value bold.
         marks : {"stars", "arrows"}, default="stars"
-            Arrows tell a significant gain from a significant loss. Several baselines are told apart
-            by letters.
+            How to mark significant differences. Arrows also show whether each is a gain or a loss.
+            With several baselines, letters show which baseline a mark refers to.
         wide : bool, default=False
-            Give each collection a column in a format for reading. The only detail is then the
-            interval, if there is one.
+            Give each collection a column instead of a group of rows. Only the scores, the marks and
+            any intervals are then shown. It does not apply to CSV or JSON.
         """
         return report(self, format, per_query, digits, mark_best, marks, wide)
 
     def query(self, id: Any, collection: Any = None) -> QueryRanks:
-        """One query's `text`, and the `ranks` of its judged documents under each system.
+        """Show where each system ranked the judged documents of one query.
 
-        `ranks` is a DataFrame with the column "grade" and a column per system, with the highest
-        grade first. Ranks count from 1, and are missing where a document was not retrieved.
+        The result has the query's `text`, and a DataFrame `ranks` with a row per judged document,
+        highest grade first. Its columns are "grade" and one per system. Ranks count from 1, and are
+        missing where a system did not retrieve the document.
 
         Parameters
         ----------
         id : query id
         collection : name, optional
-            It is needed if several collections have this id.
+            The query's collection. It is needed only if several collections have this id.
         """
         import pandas as pd
 
@@ -131,9 +135,9 @@ class Comparison(Versioned, Measured):
         return QueryRanks(rankings.texts[position], ranks)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, the settings, and TREC runs and qrels into `folder`, with no pickle.
+        """Write the tables, the settings, the TREC runs and the qrels into `folder`.
 
-        An earlier comparison there is replaced, and other files are left alone.
+        Nothing is pickled. An earlier comparison there is replaced, and other files are kept.
         """
         files.save(self, Path(folder).expanduser())
 
@@ -155,17 +159,16 @@ class Comparison(Versioned, Measured):
         Parameters
         ----------
         queries, y, train
-            As they were given to `compare`. Data with other digests is refused.
+            The data that was given to `compare`. If it has changed, an error is raised.
         custom : mapping, optional
-            What the settings know only by name: your own classes and functions, encoders, Optuna's
-            samplers and pruners, and a `Corpus` that is no data set's. An error lists the names.
+            Objects that the settings record only by name: your own classes and functions, encoders,
+            Optuna's samplers and pruners, and a `Corpus` that belongs to no data set. If one is
+            missing, the error lists the names to pass.
         """
         again = type(self)(*experiment_of(self, queries, y, train, custom or {}).run())
         again.settings["cv"] = self.settings["cv"]  # It was given the recorded folds.
         same = np.isclose(again.per_query, self.per_query, rtol=0, atol=1e-9, equal_nan=True)
-        if differing := list(
-            dict.fromkeys(n for _, n in self.per_query.columns[~same.all(axis=0)])
-        ):
+        if differing := list(self.per_query.columns[~same.all(axis=0)].unique("system")):
             now, then = again.settings["versions"], self.settings["versions"]
             changed = {
                 name: (then[name], now.get(name)) for name in then if then[name] != now.get(name)

@@ -1,6 +1,6 @@
-"""The record of an experiment: its systems and data as JSON, and the systems made from that again.
+"""Recording the systems and data of an experiment as JSON, and rebuilding the systems from it.
 
-Values have the notation of a saved index. As there, the user's own code is recorded by name only.
+Values are encoded as in a saved index, so the user's own code is recorded by name only.
 """
 
 import inspect
@@ -29,7 +29,7 @@ _HOMES = (
     *("skrank", "sklearn.model_selection", "sklearn.feature_extraction.text", "sklearn.pipeline"),
     *("sklearn.linear_model", "sklearn.ensemble"),
 )
-"""The modules whose estimators and splitters are made again without being passed in."""
+"""The estimators and splitters of these modules can be rebuilt from their names."""
 
 
 def versions() -> dict[str, str]:
@@ -38,7 +38,7 @@ def versions() -> dict[str, str]:
 
 
 class Recorder:
-    """Describes the parts of one experiment. It reads each corpus once, for its digest."""
+    """Records the parts of one experiment. It computes each corpus's digest only once."""
 
     def __init__(self) -> None:
         self._digests: dict[int, tuple[object, str]] = {}
@@ -72,14 +72,14 @@ class Recorder:
             return self.value(fresh(system, seed), str(name))
         if isinstance(system, BaseEstimator) and searched_by(system) is not None:
             return self.value(system, str(name)) | {"fitted": is_fitted(system)}
-        # What it has been fitted on is not known, so the system itself has to be passed in again.
+        # Its training data is unknown, so the user has to pass the system itself in again.
         shown = system.transformer if isinstance(system, Transforming) else system
         known = isinstance(system, Transforming | BaseEstimator)
         return {"custom": str(name), "was": plain_repr(shown) if known else type(shown).__name__}
 
 
 def remade(record: Any, custom: Mapping[str, Any], corpora: Mapping[str, Corpus]) -> Any:
-    """A recorded system or value. `corpora` are those at hand, by their digests."""
+    """Rebuild a recorded system or value. `corpora` maps digests to the available corpora."""
     decoder = _Decoder(custom, corpora)
     system = decoder.decode(record)
     if decoder.missing:
@@ -92,14 +92,14 @@ def remade(record: Any, custom: Mapping[str, Any], corpora: Mapping[str, Corpus]
 
 
 def decoded(data: Any) -> Any:
-    """A recorded value. Where that holds code of the user's own, it is the record itself."""
+    """Decode a recorded value. If it needs the user's own code, return the record unchanged."""
     decoder = _Decoder({}, {})
     value = decoder.decode(data)
     return data if decoder.missing else value
 
 
 def keys_as_data(keys: Iterable[Any]) -> list[Any]:
-    """Names or ids as JSON data. One of a type that has no such form becomes its text."""
+    """Encode names or ids as JSON data. A key that cannot be encoded becomes a string."""
     pairs = ((key, key if type(key) is str else Encoder().encode(key, "key")) for key in keys)
     return [data if data is key or decoded(data) == key else str(key) for key, data in pairs]
 
@@ -123,14 +123,14 @@ class _Encoder(Encoder):
             if not hasattr(value, "choices"):
                 return {"distribution": json.loads(distribution_to_json(value))}
             value = list(value.choices)
-        if place.endswith("encoder") and value is not None:  # It is of no use without its state.
+        if place.endswith("encoder") and value is not None:  # Its parameters omit its weights.
             return self.code(value, place)
         if cls.__module__.startswith(("skrank.", "sklearn.")) and _class_named(cls.__name__) is cls:
             params = {k: self.encode(v, f"{place}__{k}") for k, v in _params_of(value).items()}
             return {"estimator": cls.__name__, "parameters": params}
         data = super().encode(list(value) if isinstance(value, range) else value, place)
         if cls.__module__.startswith(("optuna.", "scipy.stats.")) and "custom" in data:
-            # A sampler, a pruner or a distribution: its plain attributes tell a reader what it was.
+            # Record the numeric attributes of a sampler, pruner or distribution, for readers.
             plain = {k.strip("_"): v for k, v in vars(value).items() if isinstance(v, int | float)}
             data |= {"was": cls.__name__, "attributes": self.encode(plain, place)}
         return data
@@ -161,7 +161,7 @@ class _Decoder(Decoder):
 def _class_named(name: str) -> Any:
     """The estimator or splitter that has this name in one of `_HOMES`, or None."""
     for home in map(import_module, _HOMES):
-        if name in home.__all__ and not name.startswith("Halving"):  # Those must be enabled.
+        if name in home.__all__ and not name.startswith("Halving"):  # Those are experimental.
             cls = getattr(home, name)
             if isinstance(cls, type) and (issubclass(cls, BaseEstimator) or hasattr(cls, "split")):
                 return cls

@@ -24,12 +24,12 @@ _CELLS_PER_BATCH = 1_000_000
 
 
 def differences(values: NDArray, baseline: NDArray) -> NDArray[np.float64]:
-    """Rounded, so that 0.3 - 0.2 ties with 0.2 - 0.1 and rounding error wins no query."""
+    """The differences, rounded so that floating-point error neither wins nor loses a query."""
     return np.round(values - baseline, 12)
 
 
 def p_value(difference: NDArray, test: str, seed: Any) -> float:
-    """Two-sided. It is 1 if no query differs, and NaN if there is only one query to go by."""
+    """The two-sided p-value. It is 1 if no query differs, and NaN for a single query."""
     from scipy import stats
 
     difference = difference[~np.isnan(difference)]  # Accuracy has no value for some queries.
@@ -60,7 +60,7 @@ def p_value(difference: NDArray, test: str, seed: Any) -> float:
 
 
 def interval(difference: NDArray, level: float, test: str, seed: Any) -> tuple[float, float]:
-    """The mean difference's interval: by percentiles under the bootstrap, and else Student's."""
+    """The interval of the mean difference: the bootstrap's percentiles, or else Student's."""
     difference = difference[~np.isnan(difference)]
     if len(difference) < 2:
         return np.nan, np.nan
@@ -105,7 +105,7 @@ def _bootstrap(difference: NDArray, level: float, seed: Any) -> Any:
 
 
 def corrected(p_values: Any, correction: str | None) -> NDArray[np.float64]:
-    """Adjust a family of p-values, so that each can be held against the same level."""
+    """Adjust a family of p-values for multiple testing."""
     p = np.array(p_values, dtype=np.float64)
     if correction == "bonferroni":
         p *= len(p)

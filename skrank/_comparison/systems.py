@@ -32,12 +32,12 @@ _SPACES = {"param_grid", "param_distributions"}
 
 @dataclass(frozen=True)
 class Transforming:
-    """A transformer of PyTerrier, with the `search` of a retriever."""
+    """Gives a PyTerrier transformer the `search` method of a retriever."""
 
     transformer: Any
 
     def search(self, queries: Any, k: int) -> Run:
-        """The results, as deep as the transformer was made to give them."""
+        """`k` is ignored, because the transformer has its own depth."""
         import pandas as pd
 
         ids = list(map(str, queries.index if is_series(queries) else range(len(queries))))
@@ -47,7 +47,7 @@ class Transforming:
 
 
 def read_systems(systems: Any, n_collections: int) -> dict[Any, Any]:
-    """Check what can be checked before any system is run. Dicts of scores become runs."""
+    """Check the systems before any is run, and turn dicts of scores into runs."""
     if not isinstance(systems, Mapping):
         raise TypeError(
             "systems must map names to retrievers, tuners or runs, as in {'BM25': retriever}; "
@@ -72,9 +72,9 @@ def read_systems(systems: Any, n_collections: int) -> dict[Any, Any]:
 
 
 def system_on(data: JudgedCollection | None, name: Any, system: Any, rebuild: bool) -> Any:
-    """The system as it will search this collection.
+    """Prepare a system to search the collection `data`.
 
-    A retriever over another corpus is rebuilt if `rebuild` is set, and reported otherwise.
+    A retriever over another corpus is rebuilt if `rebuild` is set. Otherwise it gives a warning.
     """
     if data is None:
         return _checked(name, system)
@@ -112,10 +112,8 @@ def needs_folds(system: Any) -> bool:
 
 
 def needs_query_ids(system: Any) -> bool:
-    """Whether `system` or a part of it tells a query from the document that has the same id."""
-    if isinstance(system, Transforming):  # It may, or may look its results up by id.
-        return True
-    return excludes_own_ids(system)
+    """Whether `system` needs the queries' ids, as a PyTerrier transformer may for a look-up."""
+    return isinstance(system, Transforming) or excludes_own_ids(system)
 
 
 def fitted(system: Any) -> Any:
@@ -124,7 +122,7 @@ def fitted(system: Any) -> Any:
 
 
 def fresh(system: Any, seed: Any) -> Any:
-    """An unfitted clone. A tuner is seeded, and parted from its stored study."""
+    """An unfitted clone. A tuner is seeded, and detached from its stored study."""
     system = clone(system)
     if is_tuner(system):
         params = (tuner := _last_step(system)).get_params(deep=False)
@@ -175,7 +173,7 @@ def _rebuilt(system: Any, data: JudgedCollection, name: Any = None) -> Any:
 
 
 def _of_the_ranker(space: Any) -> Any:
-    """A ranker's search space, by the names that its parameters have in a retriever."""
+    """Prefix the names in a ranker's search space with ``ranker__``."""
     if isinstance(space, list | tuple):
         return list(map(_of_the_ranker, space))
     return nested_params("ranker", dict(space)) if isinstance(space, Mapping) else space

@@ -1,4 +1,4 @@
-"""A table of strings, laid out for reading. The first `labels` columns name the rows."""
+"""Laying out a table of strings in each format. The first `labels` columns name the rows."""
 
 import html
 import re
@@ -12,7 +12,7 @@ Rows = Sequence[Sequence[str]]
 
 
 class Figure(str):
-    """A cell with a figure, which may be bold, and the marks of significance that follow it."""
+    """A cell that holds a number, which may be bold, followed by its significance marks."""
 
     figure: str
     marks: str
@@ -70,7 +70,7 @@ def as_html(rows: Rows, notes: Sequence[str] = (), labels: int = 1) -> str:
 
 
 def _latex_figures(column: Sequence[str]) -> list[str]:
-    """A column whose digits line up beside their marks, and whose minus signs are no hyphens."""
+    """Format a column so that its digits line up despite the marks, with true minus signs."""
     written = _marking(output.latex, r"\textbf{", "}")
     marks = {cell.marks for cell in column if isinstance(cell, Figure) and cell.marks.strip()}
     cells = []
@@ -88,7 +88,7 @@ def _latex_figures(column: Sequence[str]) -> list[str]:
 
 
 def _marking(escaped: Callable[[str], str], before: str, after: str) -> Callable[[str], str]:
-    """A function that writes a cell in a format that puts `before` and `after` around bold text."""
+    """Make a function that escapes a cell, and puts `before` and `after` around a bold number."""
 
     def written(cell: str) -> str:
         if isinstance(cell, Figure) and cell.bold:

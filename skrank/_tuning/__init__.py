@@ -7,5 +7,5 @@ __all__ = ["OptunaTuner", "recipe"]
 
 
 def recipe() -> ScoreFusion:
-    """BM25, fused with its relevance feedback and with latent semantic indexing. Not yet tuned."""
+    """The untuned fusion of BM25, BM25 with RM3, and latent semantic indexing."""
     return ScoreFusion([("bm25", BM25()), ("rm3", RM3(BM25())), ("lsi", LatentSemantic())])

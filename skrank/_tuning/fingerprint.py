@@ -1,4 +1,4 @@
-"""Telling whether a stored study was run on the same problem, in this process or another."""
+"""Fingerprints, which tell whether a stored study was run on the same problem."""
 
 import hashlib
 import inspect
@@ -21,7 +21,7 @@ from skrank.metrics._measures import standard_name
 from skrank.metrics._scorer import MeasureScorer
 
 _WITHOUT_EFFECT = ("client", "n_jobs")
-"""Parameters that say where an estimator works, and change no score."""
+"""Parameters that say where an estimator runs. They change no score."""
 
 
 class Fingerprint(NamedTuple):
@@ -29,7 +29,7 @@ class Fingerprint(NamedTuple):
 
     parts: dict[str, str]
     earlier: list[dict[str, str]]
-    """Other digests that the first release gave to the same problem."""
+    """The other digests that the first release may have stored for this problem."""
 
 
 def fingerprint(
@@ -69,7 +69,7 @@ def _of_task(
 
 
 def _columns_in_use(estimator: Any, space: Any) -> list[Any]:
-    """The fields and metadata that weights and groups read. A corpus stands only for its texts."""
+    """The columns that field weights, groups and features read. A corpus's digest omits them."""
     columns = []
     for part in estimator, *estimator.get_params().values():
         if isinstance(part, BaseEstimator) and isinstance(corpus := searched_by(part), Corpus):
@@ -86,7 +86,7 @@ def _columns_in_use(estimator: Any, space: Any) -> list[Any]:
 
 
 def digest(value: Any) -> str:
-    """A hash that, unlike that of a pickle, depends on neither the process nor a set's order."""
+    """A hash that is the same in every process. A pickle's hash would vary with a set's order."""
     hasher = hashlib.sha256()
     for piece in _pieces(value):
         data = piece.encode("utf-8", "surrogatepass") if isinstance(piece, str) else piece
@@ -106,7 +106,7 @@ class _SortedSet(frozenset[Any]):
 
 
 def _sets_in_order(value: Any) -> Any:
-    """A stand-in for `value` in which every set prints sorted, an estimator's parameters too."""
+    """A copy of `value` whose sets print in sorted order, even inside an estimator."""
     if isinstance(value, Set):
         return _SortedSet(value)
     if type(value) in (list, tuple):
@@ -137,13 +137,13 @@ def _pieces(value: Any) -> Iterator[str | bytes]:
 
 
 def _simpler(value: Any) -> Any:
-    """Strings, numbers, lists and arrays that stand for `value`."""
+    """Reduce `value` to strings, numbers, lists and arrays."""
     if inspect.isclass(value) or inspect.isroutine(value):
         code = getattr(value, "__code__", None) if value.__name__ == "<lambda>" else None
         return value.__qualname__, code and (code.co_code, code.co_names, code.co_consts)
     if isinstance(value, Corpus):
         held = documents_of(value)
-        if held.texts is None:  # Saved vectors alone are known through their retriever.
+        if held.texts is None:  # The corpus has only counts or saved vectors.
             return held.ids.names, held.counts[0].index.segment.columns if held.counts else None
         return held.ids.names, list(held.texts)
     if isinstance(value, Mapping):

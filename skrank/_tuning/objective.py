@@ -1,4 +1,4 @@
-"""Scoring one setting: on one collection or several, by one measure or several, or in batches."""
+"""Scoring one setting of the parameters, on each collection and by each measure."""
 
 import math
 import time
@@ -12,21 +12,24 @@ import numpy as np
 
 from skrank._rankers.spaces import nested
 from skrank._tuning.queries import QuerySet
-from skrank._tuning.space import Params, configured
-from skrank._tuning.transfer import Task
-from skrank.metrics._measures import aggregate
-from skrank.metrics._scorer import MeasureScorer, search
+from skrank._tuning.transfer import (
+    Params,
+    Task,
+    configured,
+)
+from skrank.metrics._measures import DEPTH, aggregate
+from skrank.metrics._scorer import MeasureScorer, make_scorer, search
 
 Scorer = Callable[..., float]
 Report = Callable[[float, int], bool]
-"""Takes a trial's value and the number of the batch, and says whether to prune the trial."""
+"""Takes a trial's value and the batch number, and returns whether to prune the trial."""
 
 _BATCHES = 10
 
 
 @dataclass(frozen=True)
 class Latency:
-    """The scorer "latency": the seconds for each query of a batch, once the caches are warm."""
+    """The scorer "latency": seconds per query in a batch, after a first search has warmed up."""
 
     depth: int
 
@@ -47,15 +50,15 @@ class Outcome(NamedTuple):
 
 @dataclass
 class Objective:
-    """All that decides a trial's values, apart from its parameters and the tasks."""
+    """Everything that decides a trial's values, apart from its parameters and the tasks."""
 
     scorers: Sequence[Scorer]
     fit_params: dict[str, Any]
     score_params: dict[str, Any]
     of_ranker: bool
-    """Whether the parameters are those of a bare ranker, which each task has in a retriever."""
+    """Whether the parameters belong to a bare ranker, which each task wraps in a retriever."""
     batches: list[list[tuple[Any, Any]]] = field(default_factory=list)
-    """Under a pruner, the queries and judgments of each batch, for each task."""
+    """With a pruner, ``batches[step][task]`` holds the queries and judgments of one step."""
     running_mean: bool = True
     """Whether to report the mean of the batches so far, or else each batch's own score."""
 
@@ -63,7 +66,7 @@ class Objective:
         return configured(estimator, nested("ranker", params) if self.of_ranker else params)
 
     def split(self, tasks: Sequence[Task]) -> None:
-        """Deal each task's judged queries out in turn, so that every batch is a fair sample."""
+        """Deal the judged queries into batches round-robin, so that each is a fair sample."""
         if any(task.y is None for task in tasks):
             raise ValueError("A pruner needs the judgments y, with an entry for each query.")
         sets = [QuerySet.read(task.queries, task.y, ()) for task in tasks]
@@ -83,7 +86,7 @@ class Objective:
         if self.batches:
             if (mean := self._in_batches(fitted, report)) is None:
                 return None
-            # Only a measure's score is known to follow from the scores of the batches.
+            # A measure's mean follows from the batches. Any other scorer must see all queries.
             if isinstance(self.scorers[0], MeasureScorer) and not self.score_params:
                 return [mean]
         pairs = list(zip(fitted, tasks, strict=True))
@@ -117,9 +120,10 @@ class Objective:
 
 
 def attempt(params: Params, objective: Objective, report: Report | None, *parts: Any) -> Outcome:
-    """Fit and score one setting. A failure is a result like any other.
+    """Fit and score one setting. An exception is returned, and not raised.
 
-    `parts` are the fields of all the tasks in a row, since Dask scatters only whole arguments.
+    `parts` holds the fields of all the tasks in one flat sequence, because Dask scatters only
+    top-level arguments.
     """
     tasks = [Task(*parts[first : first + 3]) for first in range(0, len(parts), 3)]
     started = time.perf_counter()
@@ -134,3 +138,44 @@ def _finite(score: Any) -> float:
     if not isinstance(score, Real) or not math.isfinite(score):
         raise ValueError(f"The scorer must return a finite number; got {score!r}.")
     return float(score)
+
+
+def _own_score(estimator: Any, queries: Any, y: Any, **params: Any) -> float:
+    return estimator.score(queries, y, **params)
+
+
+def objective_names(scoring: Any) -> list[str]:
+    """A distinct name for each objective, for the columns of `trials_` and for plots."""
+    names: list[str] = []
+    for each in _as_list(scoring):
+        measure = getattr(each, "measure", "AP" if each is None else each)
+        name = getattr(measure, "__name__", str(measure))
+        names.append(f"{name} #{len(names)}" if name in (*names, "score", "error") else name)
+    return names
+
+
+def read_scorers(scoring: Any) -> list[Scorer]:
+    """A scorer for each objective. Latency is timed at the depth of the first measure."""
+    if not (given := _as_list(scoring)):
+        raise ValueError("scoring must name at least one measure, such as 'AP'.")
+    scorers = [None if each == "latency" else _as_scorer(each) for each in given]
+    depth = next((each.depth for each in scorers if isinstance(each, MeasureScorer)), DEPTH)
+    return [Latency(depth) if each is None else each for each in scorers]
+
+
+def needs_judgments(scoring: Any) -> bool:
+    """Whether the first objective needs judgments. A user's own callable may not."""
+    return not any(map(callable, _as_list(scoring)[:1]))
+
+
+def _as_list(scoring: Any) -> list[Any]:
+    return list(scoring) if isinstance(scoring, list | tuple) else [scoring]
+
+
+def _as_scorer(scoring: Any) -> Scorer:
+    if scoring is None:
+        return _own_score
+    # The measures of ir_measures are callable too, which sets their parameters.
+    if callable(scoring) and not hasattr(scoring, "SUPPORTED_PARAMS"):
+        return scoring
+    return make_scorer(scoring)

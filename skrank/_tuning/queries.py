@@ -23,20 +23,20 @@ _TOPIC_COLUMNS = ("qid", "query_id"), ("query", "text")
 
 @dataclass(frozen=True)
 class QuerySet:
-    """Queries, their ids and their judgments, in one order."""
+    """Queries, their ids and their judgments, in the same order."""
 
     queries: Any
-    """A list or a matrix; None if only finished runs are compared."""
+    """A list or a matrix. It is None if only finished runs are compared."""
     ids: list[Any]
     y: Any
     named: bool
     """Whether the ids are the user's, and not positions."""
     ordered: bool
-    """Whether the user gave the queries an order, which a run without ids can follow."""
+    """Whether the user gave the queries in an order, by which a run without ids is matched."""
 
     @classmethod
     def read(cls, queries: Any, y: Any, runs: Iterable[Run]) -> "QuerySet":
-        """Without `queries`, they are those of a mapping `y`, or else those of the first run."""
+        """If `queries` is None, the ids come from a mapping `y`, or else from the first run."""
         queries, ids = split_queries(_topics(queries))
         y = by_query_id(y, labels_of(y) if queries is None else ids)
         ordered = queries is not None or not isinstance(y, Mapping)
@@ -77,7 +77,7 @@ class QuerySet:
         return queries, _take(self.y, positions)
 
     def rankings(self, name: Any, run: Run, positions: NDArray) -> Run:
-        """The rankings of `run` for the queries at `positions`, empty for those that it lacks."""
+        """The rankings of `run` for the queries at `positions`. A missing query has no hits."""
         own, theirs = list(map(str, self.ids)), list(map(str, run.query_ids))
         if is_positional(run) and self.ordered:
             if len(run) != len(own):
@@ -114,7 +114,7 @@ class QuerySet:
 
 
 def _topics(queries: Any) -> Any:
-    """Texts by id for a frame of topics, as PyTerrier has them. Anything else is left as it is."""
+    """Turn a PyTerrier frame of topics into texts by id. Anything else is left as it is."""
     columns = list(queries.columns) if hasattr(queries, "columns") else []
     ids, texts = ([name for name in names if name in columns] for names in _TOPIC_COLUMNS)
     if not (ids and texts):
@@ -132,7 +132,7 @@ def _by_id(y: Mapping[Any, Any], ids: list[Any], named: bool) -> list[Any]:
     unjudged = [id_ for id_ in ids if str(id_) not in by_name]
     if unasked and not named:
         raise ValueError(NO_QUERY_IDS)
-    # Either may be a part of the other. If each has ids that the other lacks, they do not fit.
+    # One set of ids may be a subset of the other. If neither is, they probably do not match.
     if unasked and unjudged:
         detail = f"the judgments are for ids such as {unasked[:3]}, which no query has"
         if len(unjudged) == len(ids):

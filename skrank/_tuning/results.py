@@ -1,4 +1,4 @@
-"""What a study's trials tell a user, while they run and afterwards."""
+"""Reporting on a study's trials: progress, the best trial, failures and `trials_`."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,8 +7,8 @@ import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 from sklearn.exceptions import FitFailedWarning
 
-from skrank._tuning.space import Params
 from skrank._tuning.study import ERROR, INTERRUPTED, START, is_sampled
+from skrank._tuning.transfer import Params
 from skrank._utils.output import report
 
 
@@ -16,7 +16,7 @@ from skrank._utils.output import report
 def progress(
     shown: bool, n_trials: int | None, direction: str
 ) -> Iterator[Callable[[list[FrozenTrial]], None]]:
-    """A function that is given the trials so far, and moves a bar on standard error."""
+    """Yield a function that takes the trials so far and moves a bar on standard error."""
     if not shown:
         yield lambda trials: None
         return
@@ -37,14 +37,14 @@ def progress(
 
 
 def best_of(trials: list[FrozenTrial], direction: str) -> FrozenTrial | None:
-    """The best trial by the first objective. Of equal trials the earliest: a change must help."""
+    """The best trial by the first objective. The earliest wins a tie, so a change must help."""
     best = max if direction == "maximize" else min
     complete = (trial for trial in trials if trial.state == TrialState.COMPLETE)
     return best(complete, key=lambda trial: trial.values[0], default=None)
 
 
 def check_failures(trials: list[FrozenTrial], cause: Exception | None, finished: bool) -> None:
-    """Warn of failed trials. If a finished search has no others, raise the first `cause`."""
+    """Warn of failed trials. If all trials of a finished search failed, raise `cause`."""
     failed = [trial for trial in trials if ERROR in trial.user_attrs]
     if not failed:
         return
@@ -60,7 +60,7 @@ def check_failures(trials: list[FrozenTrial], cause: Exception | None, finished:
 
 
 def table(trials: list[FrozenTrial], params: list[Params], objectives: list[str]) -> pd.DataFrame:
-    """A row for each trial, with a column for each of several `objectives` and of the `params`."""
+    """A row per trial, with a column per parameter, and per objective if there are several."""
 
     def value(trial: FrozenTrial, objective: int) -> float:
         return trial.values[objective] if trial.state == TrialState.COMPLETE else float("nan")

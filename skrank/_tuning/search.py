@@ -1,10 +1,13 @@
-"""Running trials: they are chosen and recorded here, and scored wherever joblib says."""
+"""The loop of trials. This process samples and records them, and joblib's workers score them."""
 
 import copy
 import math
+import signal
+import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import chain, compress, product
@@ -15,19 +18,24 @@ import optuna
 from joblib import Parallel, delayed, effective_n_jobs
 from optuna.trial import FrozenTrial, Trial, TrialState
 
-from skrank._tuning.interrupts import Interrupts
 from skrank._tuning.objective import Latency, Objective, Outcome, Report, attempt
 from skrank._tuning.results import best_of
-from skrank._tuning.space import Params, Space, starting_points
-from skrank._tuning.study import ERROR, INTERRUPTED, START, is_of_earlier_release, is_sampled
-from skrank._tuning.transfer import Task
-from skrank._tuning.view import SamplerView
+from skrank._tuning.space import Space, starting_points
+from skrank._tuning.study import (
+    ERROR,
+    INTERRUPTED,
+    START,
+    SamplerView,
+    is_of_earlier_release,
+    is_sampled,
+)
+from skrank._tuning.transfer import Params, Task
 from skrank._utils.output import report
 
 Score = Callable[[Sequence[Params], Sequence[Report]], list[Outcome]]
 
 _PATIENCE = 50
-"""The trials after which a search with no `n_trials` ends if nothing at all has worked."""
+"""A search without `n_trials` ends after this many trials if every one has failed."""
 
 
 class _StoppableStudy(optuna.Study):
@@ -40,13 +48,13 @@ class _StoppableStudy(optuna.Study):
 
 
 class Search:
-    """One process's work on a study, which others may share."""
+    """One process's work on a study, which other processes may share."""
 
     def __init__(
         self, study: optuna.Study, storage: Any, tuner: Any, template: Any, space: Space,
         objective: Objective, tasks: Sequence[Task], seed: int,
     ):  # fmt: skip
-        """`template` is the estimator whose parameters `space` names. `tuner` gives the options."""
+        """`space` names the parameters of `template`, and `tuner` supplies the options."""
         self.study = _StoppableStudy(study.study_name, storage, pruner=tuner.pruner)
         self._tuner, self._space, self._objective, self._seed = tuner, space, objective, seed
         self._parts = list(chain.from_iterable(tasks))
@@ -57,10 +65,9 @@ class Search:
         known = self.starts if sampler is None else {}
         places = {name: space.place(given | params) for name, params in known.items()}
         running = {t.number for t in self._trials() if t.state == TrialState.RUNNING}
-        view: Any = SamplerView(storage, running, places, space.distributions)
-        self._sampled = _StoppableStudy(
-            study.study_name, view, _fresh(sampler), _fresh(tuner.pruner)
-        )
+        view: Any = SamplerView(storage, running, places, space)
+        sampler = _with_full_names(_fresh(sampler), space)
+        self._sampled = _StoppableStudy(study.study_name, view, sampler, _fresh(tuner.pruner))
         self._own_sampler, self._n_asked, self._reseeded = sampler is None, 0, False
         if hasattr(sampler, "is_exhausted") and sampler.is_exhausted(self._sampled):
             self._sampled.stop()
@@ -71,7 +78,7 @@ class Search:
         return self._space.params(trial.params)
 
     def check_stored_scores(self) -> None:
-        """Score the best stored trial again, since no fingerprint notices edited code."""
+        """Score the best stored trial again, because a fingerprint cannot notice edited code."""
         if (best := best_of(self._trials(), self.study.directions[0].name.lower())) is None:
             return
         exact = [not isinstance(scorer, Latency) for scorer in self._objective.scorers]
@@ -128,7 +135,7 @@ class Search:
             size = effective_n_jobs(parallel.n_jobs)
             scored = {t.user_attrs.get(START) for t in self._trials() if t.values is not None}
             names = [name for name in self.starts if name not in scored]
-            if names:  # The first runs here and alone, and leaves an index for the others.
+            if names:  # The first runs alone, and builds the index that the others share.
                 self._add_starts(names[:1], partial(score, here=True))
             for first in range(1, len(names), size):
                 self._add_starts(names[first : first + size], score)
@@ -147,7 +154,7 @@ class Search:
         return self.study.get_trials(deepcopy=False)
 
     def _add_starts(self, names: Sequence[str], score: Score) -> None:
-        """Score some starting points in full, and record them. They have no parameters."""
+        """Score starting points without pruning, and record them as trials with no parameters."""
         reported: list[dict[int, float]] = [{} for _ in names]
         reports = [partial(_record, steps) for steps in reported]
         outcomes = score([self.starts[name] for name in names], reports)
@@ -179,7 +186,7 @@ class Search:
             callback(self.study, frozen)
 
     def _seed_sampler(self, trial: Trial) -> None:
-        """Keep a process that resumes or shares a study from drawing what another has drawn."""
+        """Reseed, so that a process that resumes or shares a study does not repeat its trials."""
         self._n_asked += 1
         if self._own_sampler and self._n_asked == 1:
             seed = int(np.random.SeedSequence([self._seed, trial.number]).generate_state(1)[0])
@@ -219,8 +226,63 @@ def _should_prune(trial: Trial, value: float, step: int) -> bool:
 
 
 def _fresh(sampler: Any) -> Any:
-    """A copy, so that a second fit draws the same trials. A sampler that holds a lock has none."""
+    """Copy a sampler or pruner, so that a second fit repeats the first. Locks cannot be copied."""
     try:
         return copy.deepcopy(sampler)
     except TypeError:
         return sampler
+
+
+def _with_full_names(sampler: Any, space: Space) -> Any:
+    """Let a `GridSampler` omit the ``ranker__`` that `compare` adds for a bare ranker."""
+    # Optuna has no public access to a grid. If its attributes change, the names stay as given.
+    if hasattr(sampler, "_all_grids") and hasattr(sampler, "_param_names"):
+        known, grid = space.distributions, sampler._search_space
+        full = {n: f"ranker__{n}" for n in grid if n not in known and f"ranker__{n}" in known}
+        sampler._search_space = {full.get(name, name): values for name, values in grid.items()}
+        sampler._param_names = [full.get(name, name) for name in sampler._param_names]
+    return sampler
+
+
+class Interrupts:
+    """Defers Ctrl-C, which would leave SQLite locked if it came during a transaction.
+
+    A second Ctrl-C is never deferred, and a program's own signal handler is left in place.
+    """
+
+    def __init__(self) -> None:
+        self._pressed = self._allowed = False
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Defer KeyboardInterrupt until an `allowed` block, or until the end of this block."""
+        in_main = threading.current_thread() is threading.main_thread()
+        ours = in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if ours:
+            signal.signal(signal.SIGINT, self._handle)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._check()
+
+    @contextmanager
+    def allowed(self) -> Iterator[None]:
+        """Raise KeyboardInterrupt at once, and again at the end if the block swallowed it."""
+        self._check()
+        self._allowed = True
+        try:
+            yield
+        finally:
+            self._allowed = False
+        self._check()
+
+    def _handle(self, *_: Any) -> None:
+        again, self._pressed = self._pressed, True
+        if again or self._allowed:
+            raise KeyboardInterrupt
+
+    def _check(self) -> None:
+        if self._pressed:
+            raise KeyboardInterrupt

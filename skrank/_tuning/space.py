@@ -1,4 +1,4 @@
-"""The settings to try: search spaces as Optuna can store them, and the starting points."""
+"""Search spaces in a form that Optuna can store, and the starting points of a search."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -7,22 +7,19 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.trial import Trial
-from sklearn.base import clone
 
 from skrank._rankers.members import NamedMembers, members_of, names_of
 from skrank._rankers.spaces import nested
 from skrank._retrievers import LearningToRank
-from skrank._retrievers.encoded import clone_params
 from skrank._tuning.fingerprint import plain_repr
+from skrank._tuning.transfer import Params, configured
 from skrank._utils.output import report
-
-Params = dict[str, Any]
 
 _BRANCH = "space"
 
 
 class Dimension:
-    """The values of one parameter. Optuna stores only scalars, so other choices go by a label."""
+    """The values of one parameter. Optuna stores only scalars, so other choices get labels."""
 
     def __init__(self, name: str, given: Any):
         self.objects: dict[str, Any] = {}
@@ -81,7 +78,7 @@ class Dimension:
 
 
 class Space:
-    """One dict of parameters, or several between which a trial first chooses."""
+    """One dict of dimensions, or several dicts (branches), of which each trial chooses one."""
 
     def __init__(self, given: Any):
         dicts = [given] if isinstance(given, Mapping) else given
@@ -104,7 +101,7 @@ class Space:
         return len(self.branches) > 1
 
     def check(self, estimator: Any) -> None:
-        """Refuse a name that `estimator` lacks, whichever of the choices it is given."""
+        """Raise an error if no combination of the listed values can be set on `estimator`."""
         for branch in self.branches:
             examples = {name: dimension.examples() for name, dimension in branch.items()}
             first = {name: values[0] for name, values in examples.items()}
@@ -120,7 +117,7 @@ class Space:
                 raise ValueError(f"param_distributions cannot be set. {errors[0]}") from errors[0]
 
     def suggest(self, trial: Trial) -> Params:
-        """Have `trial` choose its parameters."""
+        """Sample the parameters of `trial`."""
         branch = 0
         if self.is_branched:
             branch = trial.suggest_categorical(_BRANCH, range(len(self.branches)))
@@ -129,7 +126,7 @@ class Space:
         return self.params(trial.params)
 
     def params(self, stored: Params) -> Params:
-        """The estimator's parameters, from those that a trial has stored so far."""
+        """Translate the values that a trial has stored into the estimator's parameters."""
         branch = stored.get(_BRANCH, 0) if self.is_branched else 0
         return {
             name: dimension.value(stored[key])
@@ -139,31 +136,26 @@ class Space:
 
     @property
     def distributions(self) -> dict[str, Any]:
-        """Those of the first dict."""
+        """The distributions of the first branch."""
         return {name: dimension.distribution for name, dimension in self.branches[0].items()}
 
     def place(self, params: Params) -> Params:
-        """The point at which an estimator with these `params` lies. Empty if it lies outside."""
+        """The point of the space that `params` describe, or an empty dict if they lie outside."""
         dimensions = {} if self.is_branched else self.branches[0]
         inside = all(name in params and d.holds(params[name]) for name, d in dimensions.items())
         return {name: params[name] for name in dimensions} if inside else {}
 
     def contents(self) -> list[dict[str, Any]]:
-        """What two spaces must share for one to read the other's trials."""
+        """The part of the space that goes into a study's fingerprint."""
         return [{name: (d.distribution, d.objects) for name, d in b.items()} for b in self.branches]
 
     def _key(self, branch: int, name: str) -> str:
-        # A name may have other values in each dict, which Optuna does not allow.
+        # Optuna does not allow one name to have different values in different branches.
         return f"{branch}:{name}" if self.is_branched else name
 
 
-def configured(estimator: Any, params: Params) -> Any:
-    """A clone with `params`. They are cloned too, or ``ranker__k1`` would alter a listed ranker."""
-    return clone(estimator).set_params(**clone_params(params))
-
-
 def starting_points(estimator: Any) -> dict[str, Params]:
-    """By name, the parameters for the estimator as given and for each member of a fusion alone."""
+    """The settings to score first, by name: the estimator as given, and each member alone."""
     alone = _members_alone(estimator)
     return {"as given": {}} | {f"{name} alone": params for name, params in alone.items()}
 

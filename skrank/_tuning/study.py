@@ -1,5 +1,6 @@
-"""Opening an Optuna study, and the marks that its trials carry."""
+"""Opening an Optuna study, the attributes of its trials, and the sampler's view of them."""
 
+import copy
 import inspect
 import os
 import time
@@ -11,10 +12,12 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from skrank._tuning.fingerprint import Fingerprint, digest
+from skrank._tuning.space import Space
+from skrank._tuning.transfer import Params
 from skrank._utils.pickling import Versioned
 
 START, ERROR, INTERRUPTED = "start", "error", "interrupted"
-"""The user attributes of a trial: the starting point that it is, and why it has no score."""
+"""The keys of a trial's user attributes. START holds the name of a starting point."""
 
 _FINGERPRINT = "skrank"
 _EDITION = "skrank edition"
@@ -24,11 +27,11 @@ _ATTEMPTS = 6
 
 
 class TunedStudy(optuna.Study):
-    """The tuner's `study_`, which keeps its starting points from `optuna.importance` alone.
+    """The tuner's `study_`, which hides its starting points from `optuna.importance` only.
 
     Optuna rates only the parameters that every complete trial has, and a starting point has none.
-    Programs rely both on those ratings and on the starting points being complete trials of this
-    study. Optuna has no way to choose the trials, so this looks at which module is asking.
+    Programs rely on those ratings, and also on the starting points being complete trials of this
+    study. Optuna has no option to select trials, so this class checks which module is calling.
     """
 
     __reduce_ex__ = Versioned.__reduce_ex__
@@ -45,7 +48,7 @@ class TunedStudy(optuna.Study):
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Hold back Optuna's log lines."""
+    """Silence Optuna's log."""
     level = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(max(level, optuna.logging.ERROR))
     try:
@@ -55,7 +58,7 @@ def quietly() -> Iterator[None]:
 
 
 def open_storage(storage: Any) -> Any:
-    """Optuna's storage for None, a database URL, the path of an SQLite file, or a storage."""
+    """Open a database URL, the path of an SQLite file, or a storage. None means in memory."""
     if storage is None or isinstance(storage, optuna.storages.BaseStorage):
         return optuna.storages.get_storage(storage)
     if not isinstance(storage, str | os.PathLike):
@@ -116,7 +119,7 @@ def is_of_earlier_release(study: optuna.Study) -> bool:
 
 
 def _name(storage: Any, fingerprint: Fingerprint) -> str:
-    """A study's name by default: after its fingerprint, or as the first release named it."""
+    """The default name of a study, which is made from its fingerprint, as in the first release."""
     name, *earlier = (f"skrank-{digest(d)}" for d in (fingerprint.parts, *fingerprint.earlier))
     stored = optuna.get_all_study_names(storage) if earlier else []
     if name not in stored:
@@ -127,5 +130,44 @@ def _name(storage: Any, fingerprint: Fingerprint) -> str:
 
 
 def is_sampled(trial: FrozenTrial) -> bool:
-    """Whether a sampler chose this trial, and it was not cut short."""
+    """Whether a sampler chose this trial, and it was not interrupted."""
     return START not in trial.user_attrs and INTERRUPTED not in trial.user_attrs
+
+
+class SamplerView:
+    """A wrapper around a storage that hides from the sampler the trials that would mislead it.
+
+    A starting point has no parameters, which would make Gaussian processes and CMA-ES sample at
+    random. So it is shown with the parameters that `places` gives it, or is hidden if it has none
+    there. Interrupted trials, and trials that were still running when the view was made, are hidden
+    too, so that a grid tries their settings again.
+    """
+
+    def __init__(self, storage: Any, abandoned: set[int], places: dict[str, Params], space: Space):
+        self._storage, self._abandoned = storage, abandoned
+        self._places, self._distributions = places, space.distributions
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._storage, name)
+
+    def get_all_trials(
+        self, study_id: int, deepcopy: bool = True, states: Container[TrialState] | None = None
+    ) -> list[FrozenTrial]:
+        trials = self._storage.get_all_trials(study_id, deepcopy, states)
+        if states is None:  # Genetic samplers index this list by number, so it can have no gap.
+            return [self._shown(trial) or _blank(trial) for trial in trials]
+        return list(filter(None, map(self._shown, trials)))
+
+    def _shown(self, trial: FrozenTrial) -> FrozenTrial | None:
+        if place := self._places.get(trial.user_attrs.get(START, "")):
+            trial = copy.copy(trial)
+            trial.params, trial.distributions = place, self._distributions
+            return trial
+        abandoned = trial.number in self._abandoned and not trial.state.is_finished()
+        return trial if is_sampled(trial) and not abandoned else None
+
+
+def _blank(trial: FrozenTrial) -> FrozenTrial:
+    trial = copy.copy(trial)
+    trial.state, trial.values, trial.system_attrs = TrialState.FAIL, None, {}
+    return trial

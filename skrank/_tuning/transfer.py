@@ -1,4 +1,4 @@
-"""Moving a system to another collection: its parameters, and the model that it has learnt."""
+"""Moving a system to another collection, with its parameters or its learned model."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -14,14 +14,17 @@ from skrank._rankers.base import Ranker
 from skrank._rankers.members import names_of
 from skrank._retrievers import LearningToRank
 from skrank._retrievers.access import learns, searched_by, use_model
+from skrank._retrievers.encoded import clone_params
 from skrank._stages.models import ForeignModel, LinearModel, TrainingSet
 from skrank._utils.arrays import offsets_of
 from skrank._utils.output import report
 
+Params = dict[str, Any]
+
 
 @runtime_checkable
 class JudgedCollection(Protocol):
-    """What tuning and comparing need of a `Dataset`, which belongs to a later layer."""
+    """The interface of `Dataset`, which is in a higher layer and cannot be imported here."""
 
     @property
     def topics(self) -> Mapping[Any, str]: ...
@@ -39,14 +42,14 @@ class Task(NamedTuple):
 
     @classmethod
     def on(cls, data: JudgedCollection, estimator: Any) -> "Task":
-        """A stored study knows its queries as a list, unless their ids matter."""
+        """Stored fingerprints have the queries as a list, so ids are kept only where needed."""
         topics = dict(data.topics)
         queries = topics if excludes_own_ids(estimator) else list(topics.values())
         return cls(estimator, queries, list(data.qrels.values()))
 
 
 def as_collections(given: Any) -> list[JudgedCollection] | None:
-    """One `Dataset`, or a list or mapping of them, as a list. None for anything else."""
+    """Turn one `Dataset`, or a list or mapping of them, into a list. Anything else gives None."""
     if isinstance(given, JudgedCollection):
         return [given]
     items = list(given.values()) if isinstance(given, Mapping) else given
@@ -71,7 +74,7 @@ def is_rebuildable(system: Any) -> bool:
 
 
 def has_documents(system: Any) -> bool:
-    """Whether `system` has documents of its own, as far as can be told."""
+    """Whether `system` has its own documents. An unknown kind of system is assumed to."""
     if isinstance(system, Ranker) or is_factory(system):
         return False
     corpus = searched_by(system) if isinstance(system, BaseEstimator) else None
@@ -83,18 +86,23 @@ def excludes_own_ids(system: Any) -> bool:
     return any(_named(system, "exclude_self").values())
 
 
-def rebuilt(system: Any, data: JudgedCollection) -> Any:
-    """A retriever of the collection's corpus, made from a ranker, a function or a retriever.
+def configured(estimator: Any, params: Params) -> Any:
+    """A clone with `params`. They are cloned too, or ``ranker__k1`` would alter a listed ranker."""
+    return clone(estimator).set_params(**clone_params(params))
 
-    A retriever that already searches this corpus is returned as it is. Any other keeps its
-    parameters, except `exclude_self`, which depends on the collection.
+
+def rebuilt(system: Any, data: JudgedCollection) -> Any:
+    """Make a retriever over the collection's corpus from a ranker, a function or a retriever.
+
+    A retriever that already searches this corpus is returned as it is. Any other retriever keeps
+    its parameters, except `exclude_self`, which depends on the collection.
     """
     if isinstance(system, Ranker):
         return data.retriever(system)
     usual = data.retriever(BM25())
     language = getattr(usual.vectorizer, "language", "english")
     if is_factory(system):
-        given = getattr(system, "keywords", {})  # Those that functools.partial has bound.
+        given = getattr(system, "keywords", {})  # These arguments are bound by partial.
         takes_language = "language" in inspect.signature(system).parameters.keys() - given.keys()
         options = {"language": language} if takes_language and usual.vectorizer else {}
         return system(usual.corpus, **options)
@@ -116,11 +124,12 @@ def rebuilt(system: Any, data: JudgedCollection) -> Any:
 
 
 def mismatch(estimator: Any, data: JudgedCollection) -> str | None:
-    """How the estimator's corpus differs from the collection's, if it is known to differ."""
+    """Describe how the estimator's corpus differs from the collection's, or return None."""
     own, theirs = searched_by(estimator), corpus_of(data)
     if not isinstance(own, Corpus) or (difference := corpus_difference(own, theirs)) is None:
         return None
-    # Passages stand for their documents, though an empty document may have no passage.
+    # Passages that are grouped by document match those documents. The tolerance is for empty
+    # documents, which have no passage.
     for column in filter(None, _named(estimator, "group_by").values()):
         groups = set(map(str, documents_of(own).cells.get(column, ())))
         if len(groups ^ set(map(str, theirs.ids))) <= len(theirs) / 20:
@@ -129,7 +138,7 @@ def mismatch(estimator: Any, data: JudgedCollection) -> str | None:
 
 
 def corpus_difference(one: Corpus, other: Corpus) -> str | None:
-    """Words for the first difference between two corpora, whatever their order. None if equal."""
+    """Describe the first difference between two corpora, ignoring order, or return None."""
     if documents_of(one) is documents_of(other):
         return None
     if len(one) != len(other):
@@ -178,7 +187,7 @@ class Learnt(NamedTuple):
 
 
 def _every_member(learner: Any) -> Any:
-    """A clone that is fitted without judgments, and in which no member has the weight 0."""
+    """A clone fitted without judgments. No member has the weight 0, which would drop it."""
     learner = clone(learner)
     if not isinstance(learner, LearningToRank) or any(map(learns, learner.get_params().values())):
         raise TypeError(
@@ -203,6 +212,6 @@ def _check_members(first: list[str], *others: list[str]) -> None:
 
 
 def _named(system: Any, name: str) -> dict[str, Any]:
-    """The parameters of this name that an estimator and its parts have."""
+    """The parameters called `name` of an estimator and of its nested estimators."""
     params = system.get_params() if isinstance(system, BaseEstimator) else {}
     return {key: value for key, value in params.items() if key.rpartition("__")[2] == name}

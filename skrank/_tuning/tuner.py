@@ -22,11 +22,21 @@ from skrank._retrievers.base import BaseRetriever
 from skrank._retrievers.encoded import clone_params
 from skrank._retrievers.queries import split_queries
 from skrank._tuning.fingerprint import fingerprint
+from skrank._tuning.objective import (
+    Latency,
+    Objective,
+    Scorer,
+    _own_score,  # The pickles of earlier releases name it in this module.
+    needs_judgments,
+    objective_names,
+    read_scorers,
+)
 from skrank._tuning.transfer import (
     JudgedCollection,
     Learnt,
     Task,
     as_collections,
+    configured,
     has_documents,
     is_factory,
     mismatch,
@@ -38,8 +48,7 @@ from skrank._utils.estimators import clone_sharing
 from skrank._utils.output import report
 from skrank._utils.pickling import Versioned
 from skrank._utils.validation import check_integer, check_number
-from skrank.metrics._measures import DEPTH
-from skrank.metrics._scorer import MeasureScorer, make_scorer, search
+from skrank.metrics._scorer import search
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,8 +57,6 @@ if TYPE_CHECKING:
     from optuna.pruners import BasePruner
     from optuna.samplers import BaseSampler
     from optuna.storages import BaseStorage
-
-    from skrank._tuning.objective import Objective, Scorer
 
 Collections = JudgedCollection | Sequence[JudgedCollection]
 
@@ -63,72 +70,71 @@ def _best_has(method: str) -> Callable[["OptunaTuner"], bool]:
     return check
 
 
-def _own_score(estimator: Any, queries: Any, y: Any, **params: Any) -> float:
-    return estimator.score(queries, y, **params)
-
-
 class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
-    """Search with Optuna for the parameters under which a retriever ranks best.
+    """Tune the parameters of a retriever with Optuna.
 
-    The estimator as given is scored first, and so is each member of a fusion alone, so on the
-    tuning queries the result is never worse than those. A trial that fails is recorded, and the
-    rest go on. Ctrl-C ends the search and keeps the best so far.
+    Each trial fits the retriever with new parameters, and measures its rankings of the judged
+    queries. The estimator is first scored as it was given, and so is each member of a fusion alone.
+    The result is therefore never worse than these starting points on the tuning queries.
+
+    A trial that fails is recorded, and the search goes on. Ctrl-C ends the search and keeps the
+    best trial so far.
 
     Parameters
     ----------
     estimator : retriever
-        It is cloned, and the clones share its index. If `fit` is given data sets, it may also be a
-        bare ranker, or a function from a corpus to a retriever.
+        The retriever to tune. Each trial uses a clone, and the clones share one index. If `fit` is
+        given data sets, this may also be a bare ranker, or a function from a corpus to a retriever.
     param_distributions : dict or list of dicts, optional
-        From parameter names to Optuna distributions or lists of values. Given several dicts, a
-        trial first chooses one. By default ``estimator.search_space()``.
+        Maps parameter names to Optuna distributions or to lists of values. Given a list of dicts,
+        each trial first chooses one dict. By default ``estimator.search_space()``.
     n_trials : int or None, default=50
-        The number of sampled trials that the study should hold, counting those of earlier runs
-        and other processes. With None, the search ends by `timeout` or with the sampler's grid.
+        The number of trials to sample. Trials that a stored study already holds count towards it.
+        With None, the search ends at `timeout`, or when the sampler has exhausted its grid.
     scoring : measure, callable, None or a list of those, default="AP"
-        What to maximise: a name or object of ir_measures, ``scorer(estimator, queries, y)``, or
-        None for the estimator's `score`. A list makes a multi-objective study, in which the first
-        objective chooses the best trial. ``"latency"``, in seconds per query, is minimised.
+        What to optimise. A measure such as ``"nDCG@10"``, or a function
+        ``scorer(estimator, queries, y)``, is maximised. None uses the estimator's `score`.
+        ``"latency"`` is the seconds per query, and is minimised. A list makes a multi-objective
+        study, whose first objective chooses the best trial.
     random_state : int, RandomState or None, default=None
         Seeds the default sampler. For a given `n_jobs`, a seed reproduces the trials.
     sampler : optuna.samplers.BaseSampler, optional
-        By default multivariate TPE. One that is given is copied, and keeps its own seed.
+        By default multivariate TPE. Your own sampler is copied, and keeps its own seed.
     pruner : optuna.pruners.BasePruner, optional
-        Ends a hopeless trial early. A trial then scores the queries in ten batches, and reports
-        its score so far after each. It needs a single objective.
+        Stops unpromising trials early. Each trial then scores the queries in ten batches, and
+        reports to the pruner after each batch. Pruning needs a single objective.
     callbacks : list of callables, optional
         Called as ``callback(study, trial)`` after each sampled trial, as in ``Study.optimize``.
     timeout : float, optional
-        The seconds after which no further trial is sampled.
+        Start no new trial after this many seconds.
     storage : str, path or optuna.storages.BaseStorage, optional
-        A database URL or an SQLite file that keeps the study, so that it can be resumed or shared.
+        A database URL or an SQLite file in which to keep the study, so as to resume or share it.
     study_name : str, optional
-        Resuming it with other data, measure, estimator or space is an error. By default a stored
-        study is named after those.
+        By default a stored study is named after a hash of the data, the measure, the estimator and
+        the search space. Resuming a named study after one of these has changed is an error.
     n_jobs : int, optional
-        The number of trials to score at a time: in threads, unless `joblib.parallel_config` names
-        another back end.
+        The number of trials to score at a time. They run in threads, unless
+        `joblib.parallel_config` selects another back end.
     refit : bool, default=True
-        Whether to fit `best_estimator_`, to which `search`, `score` and the rest are passed on.
+        Whether to fit `best_estimator_`. Methods such as `search` and `score` need it.
     verbose : bool, default=False
         Whether to show a progress bar on standard error.
 
     Attributes
     ----------
     best_params_ : dict
-        For ``estimator.set_params``. Empty if nothing beat the estimator as given.
+        The best parameters, for ``set_params``. It is empty if no trial beat the given estimator.
     best_score_ : float
-        Measured on the tuning queries, and so too high. For a held-out figure, pass the tuner to
-        `compare` or ``cross_val_score``.
+        The best trial's score. It is optimistic, because it is measured on the tuning queries. For
+        a held-out score, pass the tuner to `compare` or ``cross_val_score``.
     best_estimator_ : estimator
-        A clone with `best_params_`, fitted. An estimator with no documents of its own is given the
-        corpus of the first data set.
+        A fitted clone with `best_params_`. If the estimator has no documents, the clone searches
+        the corpus of the first data set.
     trials_ : DataFrame
-        A row per trial: number, origin, state, score, seconds, error and the parameters. A
-        multi-objective study also has a column for each objective.
+        A row per trial, with the columns number, origin, state, score, seconds and error, and a
+        column per parameter. A multi-objective study also has a column per objective.
     study_ : optuna.Study
-        A starting point that lies in the search space is an ordinary trial of it. Any other is
-        marked as pruned, so that Optuna's own analyses pass over it.
+        The study. The starting points are complete trials in it, with no parameters.
 
     Examples
     --------
@@ -185,15 +191,14 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
         Parameters
         ----------
         X, y : queries and their judgments
-            As for `Retriever.score`. Or `X` alone is a `Dataset`, or a list of them. The estimator
-            is then rebuilt over each corpus, and a trial's score is the mean of its scores there.
+            The queries and judgments to tune on, as for `Retriever.score`. Alternatively, pass a
+            `Dataset` or a list of them as `X`, and no `y`. The estimator is then rebuilt over each
+            corpus, and a trial's score is its mean over the data sets.
         **fit_params
-            For the estimator's `fit`, such as ``doc_prior``. Under metadata routing, they go to
-            the `fit` or the scorer that has requested them.
+            Passed to the estimator's `fit`, for example ``doc_prior``. With metadata routing, each
+            goes to the `fit` or the scorer that has requested it.
         """
-
         from skrank._tuning import results, search, study
-        from skrank._tuning.objective import Latency
         from skrank._tuning.space import Space
 
         collections = as_collections(X)
@@ -248,26 +253,27 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
             self.best_estimator_ = self._refit(objective, best_params, tasks, collections)
         self.best_params_, self.best_score_ = best_params, best.values[0]
         self.study_ = study.TunedStudy(opened.study_name, storage, work.study.sampler, self.pruner)
-        self.trials_ = results.table(trials, params, objective_names(self))
+        self.trials_ = results.table(trials, params, objective_names(self.scoring))
         self._fitted_scorer, self._interrupted = scorers[0], interrupted
         return self
 
     def score(self, Q: Queries | Collections, y: Relevance | None = None, **params: Any) -> float:
-        """The best estimator's value by the first measure of `scoring`.
+        """Measure the best estimator by the first objective of `scoring`.
 
         Parameters
         ----------
         Q, y : queries and their judgments
-            Or `Q` alone is a `Dataset`, which should be that of the estimator's corpus. Given a
-            list of data sets, the best setting is rebuilt over each, and the result is the mean.
+            Alternatively, pass as `Q` a `Dataset` with the estimator's own corpus, and no `y`. To
+            test on other corpora, pass a list of data sets. The best estimator is then rebuilt over
+            each corpus, and the mean score is returned.
         **params
-            For the scorer, such as ``sample_weight``.
+            Passed to the scorer, for example ``sample_weight``.
         """
         best, scorer = self._best(), self._fitted_scorer
         if get_config()["enable_metadata_routing"] and params:
             params = process_routing(self, "score", **params)["scorer0"]["score"]
         if (collections := as_collections(Q)) is None:
-            if y is None and not self._has_own_scorer():
+            if y is None and needs_judgments(self.scoring):
                 return best.score(Q)
             _warn_if_judged_elsewhere(best, y)
             return scorer(best, Q, y, **params)
@@ -289,7 +295,7 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
         scoring = (
             MethodMapping().add(caller="fit", callee="score").add(caller="score", callee="score")
         )
-        for number, scorer in enumerate(self._scorers()):
+        for number, scorer in enumerate(read_scorers(self.scoring)):
             consumer = self.estimator if scorer is _own_score else scorer
             router.add(method_mapping=scoring, **{f"scorer{number}": consumer})
         return router
@@ -297,9 +303,9 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
     def param_importances(
         self, evaluator: "BaseImportanceEvaluator | None" = None
     ) -> dict[str, float]:
-        """How much each tuned parameter mattered, as shares of 1 with the largest first.
+        """Estimate how much each tuned parameter affected the first objective.
 
-        Only sampled trials count, and only the first objective.
+        The importances sum to 1, and the largest comes first. Starting points are not counted.
 
         Parameters
         ----------
@@ -321,7 +327,7 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
 
     @available_if(_best_has("search"))
     def search(self, Q: Queries, k: int = 1000, **options: Any) -> Any:
-        """The best estimator's `k` best documents for `Q`. `options` go to its `search`."""
+        """Find the `k` best documents for `Q` with ``best_estimator_.search`` and its `options`."""
         return self._best().search(Q, k, **options)
 
     def _search_to_measure(self, Q: Queries, k: int) -> Any:
@@ -329,17 +335,17 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
 
     @available_if(_best_has("predict"))
     def predict(self, Q: Queries, k: int | None = None) -> NDArray[Any]:
-        """The best estimator's best document for each query of `Q`, or its best `k`."""
+        """Return the best estimator's top document for each query in `Q`, or its top `k`."""
         return self._best().predict(Q, k)
 
     @available_if(_best_has("decision_function"))
     def decision_function(self, Q: Queries) -> NDArray[Any]:
-        """Every document's score for the queries `Q`, under the best estimator."""
+        """Score every document for the queries `Q` with the best estimator."""
         return self._best().decision_function(Q)
 
     @available_if(_best_has("explain"))
     def explain(self, q: str | Counts, doc: Id, **options: Any) -> "pd.DataFrame":
-        """Break the best estimator's score of `doc` for `q` down. `options` go to its `explain`."""
+        """Explain the score of `doc` for `q` with ``best_estimator_.explain`` and its `options`."""
         return self._best().explain(q, doc, **options)
 
     @available_if(_best_has("save"))
@@ -348,8 +354,8 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
         self._best().save(path, **options)
 
     def __sklearn_clone__(self) -> Self:
-        # A copy of a storage would be another place, and a copy of a callback would lose what it
-        # records. The sampler and the pruner are copied by fit.
+        # Copying a storage would separate it from the original, and copying a callback would lose
+        # what it records. The sampler and the pruner are copied by fit.
         return clone_sharing(self, "storage", "sampler", "pruner", "callbacks")
 
     def __sklearn_tags__(self) -> Tags:
@@ -402,7 +408,7 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
         if collections is None:
             X, y = reusable(X), reusable(y)
             split_queries(X)
-            if y is None and not self._has_own_scorer():
+            if y is None and needs_judgments(self.scoring):
                 raise ValueError("Tuning needs the judgments y, with an entry for each query.")
             return [Task(with_fixed_corpus(self.estimator), X, y)]
         if y is not None:
@@ -410,12 +416,10 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
         built = ((data, rebuilt(self.estimator, data)) for data in collections)
         return [Task.on(data, with_fixed_corpus(estimator)) for data, estimator in built]
 
-    def _objective(self, tasks: list[Task], params: dict[str, Any]) -> "Objective":
+    def _objective(self, tasks: list[Task], params: dict[str, Any]) -> Objective:
         from optuna.pruners import WilcoxonPruner
 
-        from skrank._tuning.objective import Objective
-
-        scorers, score_params = self._scorers(), {}
+        scorers, score_params = read_scorers(self.scoring), {}
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **params)
             params, score_params = routed["estimator"]["fit"], routed["scorer0"]["score"]
@@ -425,25 +429,12 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
             if len(scorers) > 1:
                 raise ValueError("A pruner needs a single objective, but scoring has several.")
             objective.split(tasks)
-            # This pruner tests the batches' own scores, paired with those of the best trial.
+            # WilcoxonPruner pairs each batch's own score with that of the best trial.
             objective.running_mean = not isinstance(self.pruner, WilcoxonPruner)
         return objective
 
-    def _scorers(self) -> list["Scorer"]:
-        from skrank._tuning.objective import Latency
-
-        if not (given := _as_list(self.scoring)):
-            raise ValueError("scoring must name at least one measure, such as 'AP'.")
-        scorers = [None if each == "latency" else _as_scorer(each) for each in given]
-        depth = next((each.depth for each in scorers if isinstance(each, MeasureScorer)), DEPTH)
-        return [Latency(depth) if each is None else each for each in scorers]
-
-    def _has_own_scorer(self) -> bool:
-        """Whether the first objective is a callable, which may need no judgments."""
-        return any(map(callable, _as_list(self.scoring)[:1]))
-
     def _refit(
-        self, objective: "Objective", params: dict[str, Any], tasks: list[Task],
+        self, objective: Objective, params: dict[str, Any], tasks: list[Task],
         collections: list[JudgedCollection] | None,
     ) -> Any:  # fmt: skip
         own = self.estimator if has_documents(self.estimator) else tasks[0].estimator
@@ -457,8 +448,6 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
 
     def _best_on(self, data: JudgedCollection) -> Any:
         """The best setting, fitted over the corpus of `data`."""
-        from skrank._tuning.space import configured
-
         if isinstance(self.estimator, Ranker):
             return rebuilt(configured(self.estimator, self.best_params_), data).fit()
         estimator = configured(rebuilt(self.estimator, data), self.best_params_)
@@ -471,31 +460,8 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
         )
 
 
-def objective_names(tuner: OptunaTuner) -> list[str]:
-    """A distinct name for each objective, for the columns of `trials_` and for plots."""
-    names: list[str] = []
-    for each in _as_list(tuner.scoring):
-        measure = getattr(each, "measure", "AP" if each is None else each)
-        name = getattr(measure, "__name__", str(measure))
-        names.append(f"{name} #{len(names)}" if name in (*names, "score", "error") else name)
-    return names
-
-
-def _as_list(scoring: Any) -> list[Any]:
-    return list(scoring) if isinstance(scoring, list | tuple) else [scoring]
-
-
-def _as_scorer(scoring: Any) -> "Scorer":
-    if scoring is None:
-        return _own_score
-    # The measures of ir_measures are callable too, which sets their parameters.
-    if callable(scoring) and not hasattr(scoring, "SUPPORTED_PARAMS"):
-        return scoring
-    return make_scorer(scoring)
-
-
 def _warn_if_judged_elsewhere(estimator: Any, y: Any) -> None:
-    """Judgments come without their corpus, but they show another one if their ids are unknown."""
+    """Warn if most of the judged documents are not in the estimator's corpus."""
     if y is None or not isinstance(estimator, BaseRetriever) or is_grouped(estimator):
         return
     corpus = searched_by(estimator)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from optuna.samplers import GridSampler
 from scipy import stats
 from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer
@@ -150,6 +151,20 @@ def test_a_tuner_is_tuned_once_on_the_training_collections(data, collections):
     assert result.table["AP"]["data", "lm"] == score(
         data.retriever(DirichletLM(**params)).fit(), data
     )
+
+
+@pytest.mark.parametrize("name", ["mu", "ranker__mu"])
+def test_a_grid_sampler_around_a_bare_ranker_takes_either_name(data, name):
+    trials = []
+    tuner = OptunaTuner(
+        DirichletLM(),
+        GRID,
+        sampler=GridSampler({name: GRID["mu"]}),
+        n_trials=None,
+        callbacks=[lambda _, trial: trials.append(trial.params["ranker__mu"])],
+    )
+    compare({"lm": tuner}, data, cv=2)
+    assert sorted(trials) == sorted(GRID["mu"] * 2)
 
 
 def test_leaving_out_one_collection_at_a_time(collections):
