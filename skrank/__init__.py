@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from skrank._comparison import *  # noqa: F403
     from skrank._documents import Corpus as Corpus
     from skrank._rankers import *  # noqa: F403
-    from skrank._rankers import DocumentExpansion as DocumentExpansion
     from skrank._retrievers import *  # noqa: F403
     from skrank._run import Hit as Hit
     from skrank._run import Run as Run
@@ -24,16 +23,11 @@ if TYPE_CHECKING:
     from skrank._weighting import *  # noqa: F403
     from skrank.datasets import Dataset as Dataset
 
+# The rankers are public too. They are listed in ``_rankers.__all__``.
 _NAMES = {
     "_run": ["Hit", "Run"],
     "_text": ["TextVectorizer"],
     "_weighting": ["BM25Transformer", "CollectionStatistics", "IdfTransformer", "TfTransformer"],
-    "_rankers": [
-        *("BM25", "BM25L", "BM25Plus", "BoxBall", "D2", "D2Q2", "DPH", "DirichletLM", "InL2"),
-        *("JelinekMercerLM", "LMLight", "LatentSemantic", "PL2", "Q2", "TermRanker", "TfIdf"),
-        *("TfIdfLight", "VectorSpace", "Bo1", "DocumentExpansion", "RM3"),
-        *("RSJFeedback", "ScoreFusion", "Axiomatic", "BM25F", "DFR", "Rocchio"),
-    ],
     "_stages": ["fuse"],
     "_documents": ["Corpus"],
     "_retrievers": [
@@ -58,17 +52,19 @@ _SUBMODULES = ("analysis", "datasets", "distributed", "io", "metrics", "plot", "
 _compat.install()
 
 if not TYPE_CHECKING:  # A type checker would take any name for one that __getattr__ gives.
-    __all__ = sorted(_HOME)
 
     def __getattr__(name: str) -> Any:
         if name in _SUBMODULES:
             return import_module(f"{__name__}.{name}")
-        if name in _HOME:
-            globals()[name] = getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+        if name == "__all__":
+            return sorted([*_HOME, *import_module(f"{__name__}._rankers").__all__])
+        if name in _HOME or (name[:1].isupper() and name in __getattr__("__all__")):
+            home = import_module(f"{__name__}.{_HOME.get(name, '_rankers')}")
+            globals()[name] = getattr(home, name)
             return globals()[name]
         if name == "_unpickle":
             return import_module(f"{__name__}._utils.pickling")._unpickle
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, *_SUBMODULES]
+        return [*__getattr__("__all__"), *_SUBMODULES]

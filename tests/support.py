@@ -10,39 +10,31 @@ import numpy as np
 from scipy import sparse
 from sklearn.feature_extraction.text import HashingVectorizer
 
+import skrank
 from skrank import (
     BM25,
-    BM25F,
-    BM25L,
     D2,
     D2Q2,
     DFR,
-    DPH,
-    PL2,
     Q2,
     RM3,
     Axiomatic,
-    BM25Plus,
     Bo1,
     BoxBall,
     DirichletLM,
     DocumentExpansion,
-    InL2,
-    JelinekMercerLM,
     LatentSemantic,
-    LMLight,
     Rocchio,
     RSJFeedback,
     ScoreFusion,
+    TermRanker,
     TfIdf,
-    TfIdfLight,
-    VectorSpace,
 )
 
 TERM_RANKERS = [
-    *(BM25(), BM25L(), BM25Plus(), BoxBall(), D2(), D2Q2(), DirichletLM(), DPH(), InL2()),
-    *(JelinekMercerLM(), LMLight(), PL2(), Q2(), TfIdf(), TfIdfLight(), VectorSpace()),
-    *(Axiomatic(), BM25F(), DFR()),
+    kind()
+    for kind in (getattr(skrank, name) for name in skrank.__all__)
+    if isinstance(kind, type) and issubclass(kind, TermRanker) and kind is not TermRanker
 ]
 """Every term-weighting model with its defaults."""
 

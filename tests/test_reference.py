@@ -14,6 +14,7 @@ import pytest
 from sklearn.base import BaseEstimator
 
 import skrank
+from skrank import _rankers
 
 ROOT = Path(__file__).parents[1]
 INDEX = ROOT / "docs" / "reference.md"
@@ -54,7 +55,7 @@ def parameters_of(function):
 
 
 ROWS = re.findall(r"^\|.*", INDEX.read_text(encoding="utf-8"), re.M)
-LISTED = re.findall(r"`(.*?)`", "".join(ROWS))
+LISTED = [*re.findall(r"`(.*?)`", "".join(ROWS)), *_rankers.__all__]
 PUBLIC = {name: pkgutil.resolve_name(name) for name in public_names(skrank)}
 CLASSES = [value for value in PUBLIC.values() if inspect.isclass(value)]
 METHODS = {f"{m.__module__}.{m.__qualname__}": m for cls in CLASSES for m in methods_of(cls)}
@@ -77,6 +78,11 @@ def test_the_site_shows_each_docstring_and_method_and_loads_only_its_own_files(s
         assert {f"skrank.{name}.{method}" for method in methods} <= {*page.xpath("//h2/@id")}
     loaded = {url for page in site.values() for url in page.xpath("//@src | //link/@href")}
     assert [url for url in loaded if "//" in url] == []
+
+
+def test_the_page_of_models_has_every_ranker():
+    page = (INDEX.parent / "models.md").read_text(encoding="utf-8")
+    assert [name for name in _rankers.__all__ if f"`{name}`" not in page] == []
 
 
 def test_the_reference_lists_each_public_name_once():

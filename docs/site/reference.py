@@ -9,9 +9,11 @@ from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 from typer.main import get_command
 from typer.testing import CliRunner
 
+from skrank import _rankers
 from skrank._cli.app import app
 
 INDEX = Path(__file__).parents[1] / "reference.md"
@@ -22,10 +24,16 @@ COMMANDS = list(get_command(app).commands)
 AMBIGUOUS = {"load", "parameters", "SkrankRetriever"}
 
 
+def with_rankers(index: str) -> str:
+    """The text of reference.md, with the name of every ranker in the row for them."""
+    names = ", ".join(f"`{name}`" for name in sorted(_rankers.__all__))
+    return re.sub(r"^\| Rankers \|.*", f"| Rankers | {names} |", index, flags=re.MULTILINE)
+
+
 @cache
 def groups() -> dict[str, list[str]]:
     """The public names, less "skrank.", by the title of their row."""
-    rows = ROW.findall(INDEX.read_text("utf-8"))
+    rows = ROW.findall(with_rankers(INDEX.read_text("utf-8")))
     return {title: re.findall(r"`([\w.]+)`", names) for title, names in rows}
 
 
@@ -57,6 +65,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         page = f"# skrank {name}\n\n```text\n{usage.stdout}```\n"
         files.append(File.generated(config, f"reference/commands/{name}.md", content=page))
     return files
+
+
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    return with_rankers(markdown) if page.file.src_uri == INDEX.name else markdown
 
 
 def on_page_content(html: str, **_: object) -> str:

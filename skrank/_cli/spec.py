@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from skrank._cli.options import AUTO, MAIN_MODELS, RECOMMENDED
-from skrank._storage.values import NAMES, RANKERS, REWRITERS, VECTORIZERS, class_named
+from skrank._storage.values import REWRITERS, VECTORIZERS, class_named, class_names, ranker_names
 
 
 def parse_ranker(text: str) -> Any:
@@ -22,7 +22,7 @@ def parse_ranker(text: str) -> Any:
         raise ValueError(
             "The model 'auto' has to be tuned. Pass what 'skrank tune --model auto' prints."
         )
-    return _tried(_parse(MAIN_MODELS.get(text.strip().upper(), text), RANKERS, "model"))
+    return _tried(_parse(MAIN_MODELS.get(text.strip().upper(), text), ranker_names(), "model"))
 
 
 def parse_weighted(text: str) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def parse_weighted(text: str) -> dict[str, Any]:
     with _reading(text, "model") as node:
         match node:
             case ast.Call(args=[ast.Call() | ast.Name() as ranker], keywords=[_, *_] as keywords):
-                params = {"ranker": _tried(_estimator(ranker, RANKERS, "model"))}
+                params = {"ranker": _tried(_estimator(ranker, ranker_names(), "model"))}
                 for keyword in keywords:
                     match keyword:
                         case ast.keyword("field_weights", ast.Dict() as weights):
@@ -141,7 +141,7 @@ def _estimator(node: ast.Call | ast.Name, names: Collection[str], kind: str) -> 
         raise ValueError(f"{RECOMMENDED} is a whole retriever, and can only be all of --model.")
     name = _by_folded_name(names).get(written.lower())
     if name is None:
-        hint = _suggestion(written, [*names, RECOMMENDED] if names is RANKERS else names)
+        hint = _suggestion(written, [*names, RECOMMENDED] if names == ranker_names() else names)
         raise ValueError(f"There is no {kind} {written!r:.60}. {hint}")
     cls = class_named(name)
     signature = inspect.signature(cls)
@@ -167,12 +167,12 @@ def _estimator(node: ast.Call | ast.Name, names: Collection[str], kind: str) -> 
 
 def _value(node: ast.expr) -> Any:
     match node:
-        case ast.Name(id=word) if word.lower() not in _by_folded_name(NAMES):
+        case ast.Name(id=word) if word.lower() not in _by_folded_name(class_names()):
             if word.title() in ("None", "True", "False"):
                 raise SyntaxError(f"{word} is spelt {word.title()}")
             raise ValueError(f'{word} is not a model; a word needs quotes, as in "{word}".')
         case ast.Call() | ast.Name():
-            return _estimator(node, NAMES, "model")
+            return _estimator(node, class_names(), "model")
         case ast.List(elts=items):
             return list(map(_value, items))
         case ast.Tuple(elts=items):

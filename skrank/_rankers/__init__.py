@@ -12,6 +12,7 @@ from skrank._rankers.latent import LatentSemantic
 from skrank._rankers.term import TermRanker
 from skrank._rankers.tfidf import TfIdf, TfIdfLight, VectorSpace
 
+# The package's exports, saved indexes, the command line and the reference all read this list.
 __all__ = [
     "BM25",
     "BM25F",

@@ -20,24 +20,26 @@ from skrank._ids.labelled import is_na
 from skrank._utils.estimators import is_same
 from skrank._utils.released import stored_params
 
-# The only classes that a name in a saved index, or on the command line, can stand for.
-RANKERS = (
-    *("BM25", "BM25L", "BM25Plus", "BoxBall", "D2", "D2Q2", "DPH", "DirichletLM", "InL2"),
-    *("JelinekMercerLM", "LMLight", "LatentSemantic", "PL2", "Q2", "TfIdf", "TfIdfLight"),
-    *("VectorSpace", "Bo1", "DocumentExpansion", "RM3", "RSJFeedback", "ScoreFusion"),
-    *("Axiomatic", "BM25F", "DFR", "Rocchio"),
-)
 _FOREIGN = ("CountVectorizer", "HashingVectorizer", "TfidfVectorizer")
 VECTORIZERS = ("TextVectorizer", *_FOREIGN)
 RETRIEVERS: tuple[str, ...] = ("DenseRetriever", "HybridRetriever", "LearningToRank", "Retriever")
 RETRIEVERS += ("Reranker", "SparseRetriever")
 REWRITERS = ("QueryParser", "SequentialDependence")
-NAMES = (*RANKERS, *VECTORIZERS, *REWRITERS, "IdfTransformer", "Recency")
+
+
+def ranker_names() -> list[str]:
+    """The built-in rankers. They are in a higher layer, which cannot be imported before a call."""
+    return [name for name in import_module("skrank._rankers").__all__ if name != "TermRanker"]
+
+
+def class_names() -> list[str]:
+    """The only classes that a name in a saved index, or on the command line, can stand for."""
+    return [*ranker_names(), *VECTORIZERS, *REWRITERS, "IdfTransformer", "Recency"]
 
 
 def class_named(name: str) -> Any:
-    """The class with one of the `NAMES`, or a retriever's."""
-    if name not in (*NAMES, *RETRIEVERS):
+    """The class with one of the `class_names`, or a retriever's."""
+    if name not in (*class_names(), *RETRIEVERS):
         raise ValueError(f"this skrank has no estimator called {name!r:.60}")
     module = "sklearn.feature_extraction.text" if name in _FOREIGN else "skrank"
     return getattr(import_module("skrank.query" if name in REWRITERS else module), name)
@@ -45,7 +47,7 @@ def class_named(name: str) -> Any:
 
 def is_known(cls: type) -> bool:
     """Whether `cls` is one of these classes itself, and not a user's of the same name."""
-    return cls.__name__ in NAMES and class_named(cls.__name__) is cls
+    return cls.__name__ in class_names() and class_named(cls.__name__) is cls
 
 
 def description(code: object) -> str:

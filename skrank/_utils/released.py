@@ -8,7 +8,7 @@ import inspect
 
 from sklearn.base import BaseEstimator
 
-# A class's entry is written when it is first released, and never changes.
+# A released class needs an entry before it gains a parameter. An entry never changes.
 _FIRST_PARAMETERS = {
     "Axiomatic": "idf k query_tf s",
     "BM25": "b idf k1 query_tf",

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skrank import BM25, D2Q2, Retriever, TextVectorizer
-from skrank._storage.values import RANKERS
+from skrank._storage.values import ranker_names
 from skrank._text.snippets import Snippets
 from skrank.io import read_corpus, read_queries, read_run
 
@@ -37,7 +37,7 @@ def test_an_index_keeps_its_model_and_vectorizer_until_told_otherwise(skrank):
     assert len(skrank("search idx owls").out.splitlines()) == 1
 
 
-@pytest.mark.parametrize("name", RANKERS)
+@pytest.mark.parametrize("name", ranker_names())
 def test_every_ranker_explains_its_scores(skrank, name):
     arguments = {"RM3": "BM25", "Bo1": "PL2", "RSJFeedback": "BM25", "DocumentExpansion": "DPH"}
     arguments["Rocchio"] = "BM25F"

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-import skrank
 from skrank import (
     BM25,
     D2Q2,
@@ -25,14 +24,10 @@ from skrank import (
 from skrank.distributed import ShardedRetriever, _collection, _ranker
 from skrank.metrics import evaluate
 from tests.distributed.helpers import DOCUMENTS, QUERIES, RELEVANCE, write_files
+from tests.support import TERM_RANKERS
 
 CORPUS = Corpus(DOCUMENTS)
 PAIR = [("lm", DirichletLM()), ("tfidf", TfIdf())]
-TERM_RANKERS = [
-    kind()
-    for kind in (getattr(skrank, name) for name in skrank._NAMES["_rankers"])
-    if issubclass(kind, TermRanker) and kind is not TermRanker
-]
 RANKERS = [
     *TERM_RANKERS,
     D2Q2(terms="all"),

@@ -12,7 +12,7 @@ from rapidfuzz.distance import OSA
 
 import skrank
 from skrank import BM25, Corpus, Retriever, TextVectorizer
-from skrank._storage.values import RANKERS
+from skrank._storage.values import ranker_names
 from skrank._weighting.notation import Postings, QueryTerms, Statistics
 from skrank.query import Exact, Fuzzy, Near, Phrase, Prefix, Query, Synonyms, Term, Words
 
@@ -28,7 +28,7 @@ class Own(skrank.TermRanker):
         return p.tf / p.max_tf + p.p_td - 2 * p.df / p.N + p.p_tc
 
 
-KINDS = [getattr(skrank, name) for name in RANKERS]
+KINDS = [getattr(skrank, name) for name in ranker_names()]
 MODELS = [kind() for kind in KINDS if issubclass(kind, skrank.TermRanker)] + [
     Own(),
     skrank.D2Q2(terms="all", mu_q=3),

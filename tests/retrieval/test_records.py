@@ -11,7 +11,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.model_selection import GridSearchCV
 
 from skrank import BM25, Corpus, OptunaTuner, Retriever, ScoreFusion, TextVectorizer, compare
-from skrank._storage.values import RANKERS
+from skrank._storage.values import ranker_names
 from skrank._text import Lexicon
 from tests.retrieval.shop import PRODUCTS, QUERIES, SHOP, WORDS, corpus_of, filters, product
 from tests.support import META_RANKERS, TERM_RANKERS, VARIANTS, docs_of
@@ -30,7 +30,7 @@ def repeated(products, title, text):
 
 def test_no_ranker_is_left_out():
     inner = [ranker.ranker for ranker in META_RANKERS if hasattr(ranker, "ranker")]
-    assert {type(ranker).__name__ for ranker in (*EVERY, *inner)} == set(RANKERS)
+    assert {type(ranker).__name__ for ranker in (*EVERY, *inner)} == set(ranker_names())
 
 
 # BM25F normalises each field by its own length, which joined texts do not have.

@@ -34,7 +34,7 @@ from skrank import (
     TfIdf,
 )
 from skrank._rankers.base import Ranker
-from skrank._storage.values import RANKERS
+from skrank._storage.values import ranker_names
 from tests.storage.samples import DOCUMENTS, QUERIES, forge, forge_settings, part
 
 
@@ -59,10 +59,10 @@ def made(name):
 def test_every_public_ranker_has_a_name():
     public = {name: getattr(skrank, name) for name in skrank.__all__}
     rankers = {n for n, v in public.items() if isinstance(v, type) and issubclass(v, Ranker)}
-    assert rankers - {"TermRanker"} == set(RANKERS)
+    assert rankers - {"TermRanker"} == set(ranker_names())
 
 
-@pytest.mark.parametrize("name", RANKERS)
+@pytest.mark.parametrize("name", ranker_names())
 def test_every_ranker_comes_back(name, path):
     retriever = Retriever(made(name), DOCUMENTS).fit()
     loaded = through(retriever, path)
