@@ -27,7 +27,7 @@ from skrank._rankers.term import FittedModel, TermRanker
 from skrank._retrievers.composite import CompositeSearcher
 from skrank._retrievers.dense import DenseSearcher
 from skrank._retrievers.encoded import ENCODERS
-from skrank._retrievers.encoding import Encoding
+from skrank._retrievers.encoding import Encoded, Encoding
 from skrank._retrievers.lexical import LexicalSearcher, settings_for
 from skrank._retrievers.local import LocalRetriever
 from skrank._retrievers.sources import SharedCorpus
@@ -121,6 +121,13 @@ def ranker(state: State) -> State:
 
 
 # Retrievers.
+
+
+class OldEncoded(Encoded):
+    """It held its vectors as one array."""
+
+    def __setstate__(self, state: State) -> None:
+        super().__init__(state["vectors"], state["texts"], state["documents"], state["maker"])
 
 
 def retriever(state: State) -> State:

@@ -9,7 +9,6 @@ State = dict[str, Any]
 OLD_NAMES: dict[str, str] = {
     # These classes have only moved.
     "Column": "skrank._documents.columns:Column",
-    "Encoded": "skrank._retrievers.encoding:Encoded",
     "Encoding": "skrank._retrievers.encoding:Encoding",
     "Joined": "skrank._documents.documents:Joined",
     "Missing": "skrank._documents.columns:Missing",
@@ -21,6 +20,7 @@ OLD_NAMES: dict[str, str] = {
     "LinearModel": "skrank._stages.models:LinearModel",
     # These objects are rebuilt from what they held.
     "Documents": "skrank._compat.core:Attributes",
+    "Encoded": "skrank._compat.core:OldEncoded",
     "ExpandedIndex": "skrank._compat.core:expanded_index",
     "Index": "skrank._compat.core:index",
     "Indexed": "skrank._compat.core:OldIndexed",

@@ -100,7 +100,7 @@ class DenseRetriever(EncodingRetriever):
     @property
     def vectors_(self) -> Vectors:
         """The documents' vectors, in the order of the corpus."""
-        return self._fitted_attribute("vectors_").encoded.vectors
+        return self._fitted_attribute("vectors_").encoded.vectors.whole
 
     @property
     def _kinds(self) -> tuple[type[Encoding], type[EncodingSearcher]]:
@@ -161,5 +161,5 @@ class DenseSearcher(EncodingSearcher):
     def _best(self, queries: Vectors, rows: NDArray | None, k: int) -> Hits:
         scores = cosines(queries, self.encoded.vectors, rows)
         rows = np.arange(len(self.corpus)) if rows is None else rows
-        scores[:, ~self.encoded.findable[rows]] = scores[~nonzero(queries)] = -np.inf
+        scores[:, ~self.encoded.findable.whole[rows]] = scores[~nonzero(queries)] = -np.inf
         return best_of_each(((rows, own) for own in scores), k, self.ids)

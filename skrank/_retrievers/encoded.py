@@ -174,13 +174,13 @@ class EncodingRetriever(LocalRetriever):
         if encoding.given is not None:
             encoding.of_documents(change.before)
         if encoded := encoding.at_hand(change.before):
-            encoding.updated(change, encoded.vectors)
+            encoding.updated(change, encoded)
 
     def _identity(self) -> dict[str, Any]:
         # Two models of one class differ only in what they give, and the last bits of that differ
         # between machines. So an encoder is known by the dimensions that are largest.
         documents = documents_of(self._corpus())
-        vectors = self._encoding().of_documents(documents).vectors
+        vectors = self._encoding().of_documents(documents).vectors.whole
         given = self.query_encoder
         named = given if given is None or inspect.isroutine(given) else type(given)
         params = {n: v for n, v in super()._identity().items() if n not in ("vectors", "verbose")}
@@ -213,7 +213,7 @@ class EncodingSearcher(LocalSearcher):
     def updated(self, change: Change) -> Self:
         if change.after.is_matrix:
             raise TypeError("This retriever encodes texts, and these documents are counts.")
-        encoded = self.encoding.updated(change, self.encoded.vectors)
+        encoded = self.encoding.updated(change, self.encoded)
         return replace(self, corpus=change.corpus, sources=(), encoded=encoded)
 
     def write(self, writer: Writer) -> None:
@@ -224,7 +224,7 @@ class EncodingSearcher(LocalSearcher):
             writer.settings["methods"] = methods
         if self.query_encoding is not self.encoding and (probed := self._probe()):
             writer.settings["probed"] = probed
-        settings, parts = vector_parts(self.encoded.vectors)
+        settings, parts = vector_parts(self.encoded.vectors.whole)
         writer.settings |= settings
         writer.add(parts)
 
@@ -254,14 +254,14 @@ class EncodingSearcher(LocalSearcher):
                 raise _other_model("encoder of queries", self.query_encoding, "other scores")
 
     def _probed_row(self) -> int | None:
-        can = self.encoded.texts is not None and self.encoded.findable.any()
-        return int(self.encoded.findable.argmax()) if can else None
+        findable = self.encoded.findable.whole
+        return int(findable.argmax()) if self.encoded.texts is not None and findable.any() else None
 
     def _probe(self) -> list[float]:
         """A few documents' scores for a stored text, by which the encoder of queries is known."""
         if (row := self._probed_row()) is None:
             return []
-        rows = np.flatnonzero(self.encoded.findable)[:16]
+        rows = np.flatnonzero(self.encoded.findable.whole)[:16]
         request = Request([(self.encoded.texts or ())[row]])
         return self.rescore(request, Candidates.of_rows(np.array([0, len(rows)]), rows)).tolist()
 

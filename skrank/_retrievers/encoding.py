@@ -3,9 +3,8 @@
 import inspect
 import uuid
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from skrank._documents import Change, Documents
 from skrank._retrievers.vectors import (
     Vectors,
+    alike,
     gathered,
     has_words,
     nonzero,
@@ -26,6 +26,7 @@ from skrank._utils.cache import LRUCache, cached_property
 from skrank._utils.concurrency import Lock
 from skrank._utils.output import with_progress
 from skrank._utils.pickling import by_arguments
+from skrank._utils.stacked import Stacked
 
 _TEXTS_PER_BATCH = 64
 _MOST_QUERIES = 20_000
@@ -42,26 +43,44 @@ _METHODS = (
 _ONE_AT_A_TIME = ("embed_query", "get_query_embedding")
 
 
-@dataclass(frozen=True, eq=False)
 class Encoded:
     """The vectors of the documents with the token `documents`, by the `Encoding` with `maker`."""
 
-    vectors: Vectors
-    texts: Sequence[str] | None
-    documents: str
-    maker: str
-
-    def __post_init__(self) -> None:
-        cells = self.vectors if isinstance(self.vectors, np.ndarray) else self.vectors.data
-        cells.flags.writeable = False  # Retrievers share them.
+    def __init__(
+        self, vectors: Vectors | Stacked, texts: Sequence[str] | None, documents: str, maker: str
+    ):
+        self.vectors, self.texts = Stacked.of(vectors), texts
+        self.documents, self.maker = documents, maker
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return by_arguments(Encoded, self.vectors, self.texts, self.documents, self.maker)
+        return by_arguments(Encoded, self.vectors.whole, self.texts, self.documents, self.maker)
 
     @cached_property
-    def findable(self) -> NDArray[np.bool_]:
-        """An earlier release may have stored a vector for an empty text."""
-        return nonzero(self.vectors) & (True if self.texts is None else has_words(self.texts))
+    def findable(self) -> Stacked:
+        return Stacked.of(_findable(self.vectors.whole, self.texts))
+
+    @cached_property
+    def _hashes(self) -> Stacked:
+        return Stacked.of(_hashes_of(self.texts or ()))
+
+    def rows_of(self, texts: Collection[str]) -> dict[str, int]:
+        """The row of each of these texts that it has. Only a text with the right hash is read."""
+        wanted, rows = _hashes_of(texts), list[int]()
+        for hashes, live, first in self._hashes.segments:
+            docs = np.flatnonzero(np.isin(hashes, wanted, kind="sort"))
+            rows += (first + live.rows_of(docs[live.mask[docs]])).tolist()
+        return {text: row for row in rows if (text := (self.texts or ())[row]) in texts}
+
+    def updated(self, change: Change, added: Vectors, maker: str) -> "Encoded":
+        """The same after a change, whose new documents have the vectors `added`."""
+        if len(change.removed) < len(change.before) and len(change.added):
+            added = alike(added, self.vectors.segments.parts[0])
+        vectors, texts = self.vectors.updated(change.removed, added), change.added.texts
+        after = Encoded(vectors, change.after.texts, change.after.token, maker)
+        after.findable = self.findable.updated(change.removed, _findable(added, texts))
+        if self.texts and after.texts:
+            after._hashes = self._hashes.updated(change.removed, _hashes_of(texts or ()))
+        return after
 
 
 _pools: dict[tuple[Any, ...], weakref.WeakSet[Encoded]] = {}
@@ -128,7 +147,7 @@ class Encoding:
     def checked(self, output: Any, texts: Sequence[str], name: str) -> Vectors:
         return unit_vectors(output, texts, name)
 
-    def keep(self, documents: Documents, make: Callable[[], Vectors]) -> Encoded:
+    def keep(self, documents: Documents, make: Callable[[], Vectors | Stacked]) -> Encoded:
         """The vectors of `documents`, which `make` gives if they are not at hand."""
 
         def encoded() -> Encoded:
@@ -145,23 +164,21 @@ class Encoding:
         wanted = documents.token, self._token
         return next((e for e in self._known() if (e.documents, e.maker) == wanted), None)
 
-    def updated(self, change: Change, before: Vectors) -> Encoded:
+    def updated(self, change: Change, before: Encoded) -> Encoded:
         """The vectors of the documents after a change, for which only new texts are encoded."""
-        staying = np.delete(np.arange(len(change.before)), change.removed)
 
-        def pieces() -> Iterator[tuple[NDArray, Vectors]]:
-            yield np.arange(len(staying)), before[staying] if len(change.removed) else before
+        def after() -> Encoded:
             if (added := change.derived.get(self.key)) is None:
                 added = self._of_texts(change.new_texts)
-            yield np.arange(len(staying), len(change.after)), added
+            return before.updated(change, added, self._token)
 
-        return self.keep(change.after, lambda: gathered(len(change.after), pieces()))
+        return self.remember(change.after.cache.of("vectors").get(self._token, after))
 
     def _known(self) -> list[Encoded]:
         with _lock:
             return sorted(self._pool, key=lambda encoded: encoded.maker != self._token)
 
-    def _of_corpus(self, documents: Documents) -> Vectors:
+    def _of_corpus(self, documents: Documents) -> Vectors | Stacked:
         for known in self._known():
             if known.documents == documents.token and self._still_gives(known):
                 return known.vectors
@@ -175,8 +192,7 @@ class Encoding:
 
         def pieces() -> Iterator[tuple[list[int], Vectors]]:
             for known in *self._known(), *self._unfinished:
-                held = enumerate(known.texts or () if missing else ())
-                rows = {text: row for row, text in held if text in missing}
+                rows = known.rows_of(missing) if missing else {}
                 if rows and self._still_gives(known):
                     yield list(map(missing.pop, rows)), known.vectors[list(rows.values())]
             for batch, vectors in self._batches(list(missing)):
@@ -196,10 +212,10 @@ class Encoding:
     def _still_gives(self, known: Encoded) -> bool:
         """Whether the encoder would give these vectors today, as far as can be told."""
         if known.maker not in self._trusts and known.texts:
-            row = int(known.findable.argmax())
+            row = int(known.findable.whole.argmax())
             now, then = self.encode([known.texts[row]]), known.vectors[[row]]
-            alike = now.shape == then.shape and abs(now - then).max() < _TOLERANCE
-            self._trusts[known.maker] = bool(alike)
+            is_same = now.shape == then.shape and abs(now - then).max() < _TOLERANCE
+            self._trusts[known.maker] = bool(is_same)
         return self._trusts.get(known.maker, True)
 
 
@@ -232,6 +248,15 @@ def _pool_of(encoder: Any, *use: object) -> weakref.WeakSet[Encoded]:
             weakref.finalize(owner, _pools.pop, key, None)
             _pools.setdefault(key, weakref.WeakSet())
     return _pools.get(key, weakref.WeakSet())
+
+
+def _findable(vectors: Vectors, texts: Sequence[str] | None) -> NDArray[np.bool_]:
+    """An earlier release may have stored a vector for an empty text."""
+    return nonzero(vectors) & (True if texts is None else has_words(texts))
+
+
+def _hashes_of(texts: Collection[str]) -> NDArray[np.int32]:
+    return np.fromiter(map(hash, texts), np.int64, len(texts)).astype(np.int32)
 
 
 def _no_queries() -> LRUCache:

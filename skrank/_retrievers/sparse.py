@@ -155,7 +155,7 @@ class SparseSearcher(EncodingSearcher):
 
     @cached_property
     def index(self) -> Snapshot:
-        return self._kept(lambda: Snapshot.over(_segment(self.encoded.vectors, self.ids)))
+        return self._kept(lambda: Snapshot.over(_segment(self.encoded.vectors.whole, self.ids)))
 
     @cached_property
     def model(self) -> FittedModel:
@@ -178,7 +178,9 @@ class SparseSearcher(EncodingSearcher):
 
     def updated(self, change: Change) -> Self:
         after = super().updated(change)
-        added = after.encoded.vectors[len(change.after) - len(change.added) :]
+        added = after.encoded.vectors[
+            np.arange(len(change.after) - len(change.added), len(change.after))
+        ]
         segment = _segment(added, change.added.ids)
         after._kept(lambda: self.index.updated(change.removed, segment, after.ids))
         return after

@@ -15,6 +15,7 @@ from sklearn.preprocessing import normalize
 from skrank._fields import quote
 from skrank._storage.parts import Parts, Pieces, array_part, require
 from skrank._utils.arrays import reusable, slices
+from skrank._utils.stacked import Stacked
 
 Vectors: TypeAlias = NDArray[np.float32] | sparse.csr_array
 
@@ -82,19 +83,24 @@ def gathered(size: int, pieces: Iterable[tuple[Any, Vectors]]) -> Vectors:
         if not whole.shape[0]:
             make = sparse.csr_array if sparse.issparse(piece) else np.empty
             whole = make((size, piece.shape[1]), dtype=np.float32)
-        if piece.shape[1] != whole.shape[1]:
-            raise ValueError(
-                f"The encoder gave vectors of {whole.shape[1]} dimensions, and then of "
-                f"{piece.shape[1]}. It must be one model throughout, and be fitted beforehand."
-            )
         if sparse.issparse(whole):
-            scattered.append((rows, sparse.csr_array(piece)))
+            scattered.append((rows, alike(piece, whole)))
         else:
-            whole[rows] = _dense(piece)
+            whole[rows] = alike(piece, whole)
     if not scattered:
         return whole
     places, blocks = zip(*scattered, strict=True)
     return sparse.vstack(blocks, format="csr")[np.argsort(np.concatenate(places))]
+
+
+def alike(vectors: Vectors, earlier: Vectors) -> Vectors:
+    """The vectors, dense or sparse as some `earlier` ones of the same encoder are."""
+    if vectors.shape[1] != earlier.shape[1]:
+        raise ValueError(
+            f"The encoder gave vectors of {earlier.shape[1]} dimensions, and then of "
+            f"{vectors.shape[1]}. It must be one model throughout, and be fitted beforehand."
+        )
+    return sparse.csr_array(vectors) if sparse.issparse(earlier) else _dense(vectors)
 
 
 def nonzero(vectors: Vectors) -> NDArray[np.bool_]:
@@ -104,17 +110,22 @@ def nonzero(vectors: Vectors) -> NDArray[np.bool_]:
     return np.diff(vectors.indptr) > 0
 
 
-def cosines(queries: Vectors, documents: Vectors, rows: NDArray | None) -> NDArray[np.float32]:
+def cosines(queries: Vectors, documents: Stacked, rows: NDArray | None) -> NDArray[np.float32]:
     """Queries x documents: those at `rows`, or all."""
-    size = documents.shape[0] if rows is None else len(rows)
-    scores = np.empty((queries.shape[0], size), np.float32)
+    first = documents.segments.parts[0]
     columns: Any = queries.astype(np.float64).T
     columns = columns.tocsr() if sparse.issparse(columns) else columns
-    width = max(documents.size // max(documents.shape[0], 1), queries.shape[0], 1)
-    for some in slices(size, _CELLS_PER_BLOCK // width):
-        block = documents[some if rows is None else rows[some]]
-        scores[:, some] = _dense(block.astype(np.float64) @ columns).T
-    return scores.clip(-1, 1, out=scores)
+    width = max(first.size // max(first.shape[0], 1), queries.shape[0], 1)
+
+    def score(vectors: Any) -> NDArray[np.float32]:
+        size = vectors.shape[0] if rows is None else len(rows)
+        scores = np.empty((queries.shape[0], size), np.float32)
+        for some in slices(size, _CELLS_PER_BLOCK // width):
+            block = vectors[some if rows is None else rows[some]]
+            scores[:, some] = _dense(block.astype(np.float64) @ columns).T
+        return scores.clip(-1, 1, out=scores)
+
+    return documents.scores(score) if rows is None else score(documents)
 
 
 def sketch(vectors: Vectors) -> list[Any]:
