@@ -1,6 +1,7 @@
 """The ``skrank`` command.
 
-Modules here import the library inside their functions, so that ``--help`` does not wait for it.
+``--help`` must not wait for NumPy. So the modules that define options reach public names through
+the lazy attributes of `skrank`, and import private names inside their functions.
 """
 
 import sys
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _with_passage_size(arguments: Sequence[str]) -> list[str]:
-    """``--passages N`` as ``--passage-size N``. Typer has no option whose value is optional."""
+    """Rewrite ``--passages N`` as ``--passage-size N``, since Typer has no optional values."""
     spelt = []
     for argument, following in pairwise([*arguments, ""]):
         flag, _, value = argument.partition("=")

@@ -13,9 +13,9 @@ from skrank.io._trec import without_zeros
 
 
 def aligned(run: Run, judged: Sequence[Any], renumbered: Mapping[Any, Any]) -> Run:
-    """The run under the `judged` query ids. The order of the run's queries is never used.
+    """Rename the run's queries to the `judged` ids. The order of its queries is never used.
 
-    If a data set paired its queries by position, `renumbered` maps their own ids to `judged`.
+    If a data set has paired its queries by position, `renumbered` maps their own ids to `judged`.
     """
     ids = list(map(str, run.query_ids))
     pairs = _by_renumbering(renumbered, ids) if renumbered else _by_ids_alone(ids, judged)
@@ -23,7 +23,7 @@ def aligned(run: Run, judged: Sequence[Any], renumbered: Mapping[Any, Any]) -> R
 
 
 def _by_renumbering(renumbered: Mapping[Any, Any], ids: Sequence[str]) -> dict[str, Any]:
-    """A run may have the queries' own ids or the judgments' numbers, whichever fit it all."""
+    """A run may use the queries' own ids or the judgments' numbers, but not a mixture."""
     readings = []
     for spelling in renumbered, {number: number for number in renumbered.values()}:
         known = {without_zeros(str(key)): number for key, number in spelling.items()}
@@ -45,7 +45,7 @@ def _by_renumbering(renumbered: Mapping[Any, Any], ids: Sequence[str]) -> dict[s
 def _by_ids_alone(ids: Sequence[str], judged: Sequence[Any]) -> dict[str, Any]:
     ordered = sorted(ids, key=_natural)
     with warnings.catch_warnings():
-        # Here a judged query that the run lacks is not left out, and `compare` says so.
+        # A judged query that the run lacks is not left out here, and `compare` reports it.
         warnings.filterwarnings("ignore", ".* were left out")
         plain = {without_zeros(query) for query in ids}
         numbers = {without_zeros(str(query)) for query in judged}

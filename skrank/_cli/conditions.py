@@ -42,9 +42,9 @@ class Condition(NamedTuple):
     written: str
     column: str
     operator: str
-    """An order, "$in" or "$nin"."""
+    """One of "$lt", "$lte", "$gt", "$gte", "$in" and "$nin"."""
     values: list[str]
-    """As they were written, with any quotes."""
+    """The values as they were written, with any quotes."""
 
 
 def parse_condition(text: str) -> Condition:
@@ -62,7 +62,7 @@ def parse_condition(text: str) -> Condition:
 
 
 def filter_of(conditions: Sequence[Condition], corpus: Corpus) -> dict[str, Any] | None:
-    """All the conditions as a `where`, in which each value has the type of its column."""
+    """Join the conditions into a `where` filter, giving each value the type of its column."""
     documents, parts = documents_of(corpus), []
     for condition in conditions:
         name = column_name(condition.column, corpus)
@@ -85,7 +85,7 @@ def _operand(condition: Condition, column: Column) -> object:
 
 
 def _readings(condition: Condition, text: str, held: Mapping[str, object]) -> list[object]:
-    """The value as each kind that the column holds, where it can be one."""
+    """Parse the value as each type that the column holds, and keep the readings that succeed."""
     text = quoted[2] if (quoted := _QUOTED.fullmatch(text)) else text
     readings = []
     for kind in filter(held.__contains__, _READERS):
@@ -104,7 +104,7 @@ def _readings(condition: Condition, text: str, held: Mapping[str, object]) -> li
 
 
 def _note_other_spelling(condition: Condition, values: Sequence[object], column: Column) -> None:
-    """In a column of text, true is not "yes", and 9.5 is not "$9.50"."""
+    """Point out that in a column of text, true does not match "yes", nor 9.5 "$9.50"."""
     typed = [v for v in values if isinstance(v, str) and _NUMBER_OR_BOOLEAN.fullmatch(v)]
     texts = _texts(column) if typed else []
     for value in typed:
@@ -121,7 +121,7 @@ def _texts(column: Column) -> list[str]:
 
 
 def _check_text_order(condition: Condition, column: Column) -> None:
-    """As text, "100" comes before "50". Only codes of one length are in the order of numbers."""
+    """Refuse to compare text with a number, unless the texts are codes of the same length."""
     [value] = condition.values
     texts = _texts(column)
     odd = [t for t in texts if not (len(t) == len(value) and (t + value).isdecimal())]

@@ -5,16 +5,16 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import Option
 
+import skrank
 from skrank._cli import options
 from skrank._cli.inputs import BUILT_IN, fitted
-from skrank._cli.options import AUTO, MAIN_MODELS, DataFormat, TableFormat, or_none
+from skrank._cli.options import AUTO, MAIN_MODELS
 from skrank._cli.runs import read_grades, read_runs, unused
 from skrank._cli.searching import save
 from skrank._cli.terminal import emit, emit_json, note, working
@@ -23,64 +23,63 @@ from skrank._cli.topics import Judged
 if TYPE_CHECKING:
     from skrank._cli.models import Model
     from skrank._retrievers.local import LocalRetriever
-    from skrank.datasets import Dataset
 
 _LABELLED = re.compile(r"([^=(]+)=(.*)", re.S)
-_TUNED = "The model to start from, recommended, or auto for a fusion. By default BM25."
-_MODELS = "A model, NAME=MODEL, recommended or auto; repeat it for more. By default the main five."
-_STORAGE = "An SQLite file or a database URL that keeps the study, to resume or share it."
+_TUNED = (
+    "The model to tune, such as DirichletLM or recommended. 'auto' is a fusion of BM25, RM3 and "
+    "latent semantic indexing. The default is BM25."
+)
+_MODELS = (
+    "A model to compare, such as BM25, 'D2Q2(mu_d=500)' or recommended. NAME=MODEL names its row, "
+    f"and 'auto' is a tuned fusion. The defaults are {', '.join(MAIN_MODELS)}."
+)
+_PRUNE = "Stop unpromising trials early, by successive halving."
+_TIMEOUT = "Start no new trial after this many seconds."
+_STORAGE = "Keep the study in this SQLite file or database URL, so that it can be resumed."
+_STUDY = "The stored study's name. The default is a hash of the data, model and measure."
+_INDEX = "Save the index with the tuned model in this folder."
+_RUN = "Add a TREC run file to the comparison."
 _TUNE = "Add a tuned row for each model, scored on queries that it was not tuned on."
-_PLOT = "Save a plot, such as plot.png or plot.pdf."
-_TRAIN = "Tune on this data set, and not in folds; repeat it for more. It implies --tune."
-_LEAVE_OUT = "Tune for each data set on all the others, and not in folds. It implies --tune."
-_BASELINE = "The row to test against; repeat it for more. By default the first."
-_SAVE = "Save the tables, the settings and the runs here."
+_PLOT = "Save a plot in this file, such as plot.png or plot.pdf."
+_TRAIN = "Tune on this data set instead of by cross-validation. It implies --tune."
+_TRAIN_SPLIT = "Which qrels of the --train data sets to use. The default is --split."
+_LEAVE_OUT = "Test on each data set after tuning on all the others. It implies --tune."
+_BASELINE = "The row that the others are tested against. The default is the first."
+_SAVE = "Save the tables, the settings and the runs in this folder."
 
-
-class PlotKind(StrEnum):
-    differences = "differences"
-    intervals = "intervals"
-    precision_recall = "precision-recall"
+PlotKind = Literal["differences", "intervals", "precision-recall"]
 
 
 class _Collection(NamedTuple):
     name: str
-    data: "Dataset"
+    data: "skrank.Dataset"
     base: "LocalRetriever"
-    """A retriever of its documents as the options shape them, on which any model can be put."""
+    """A retriever with the documents and the options applied, from which each model is built."""
 
 
 def tune(
     inputs: Judged,
     datasets: options.DatasetNames = None,
     model: Annotated[str | None, Option("--model", "-m", metavar="MODEL", help=_TUNED)] = None,
-    measure: Annotated[str, Option(metavar="NAME", help="What to maximise.")] = "MAP",
+    measure: Annotated[str, Option(metavar="NAME", help="The measure to maximise.")] = "MAP",
     grades: options.Grades = None,
     trials: options.Trials = 50,
-    prune: Annotated[
-        bool, Option("--prune", help="End poor trials early, by successive halving.")
-    ] = False,
-    timeout: Annotated[
-        float | None, Option(metavar="SECONDS", min=0, help="Start no trial after this long.")
-    ] = None,
+    prune: Annotated[bool, Option("--prune", help=_PRUNE)] = False,
+    timeout: Annotated[float | None, Option(metavar="SECONDS", min=0, help=_TIMEOUT)] = None,
     seed: options.Seed = 0,
     storage: Annotated[str | None, Option(metavar="PLACE", help=_STORAGE)] = None,
-    study_name: Annotated[
-        str | None, Option(metavar="NAME", help="By default it follows from the problem.")
-    ] = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="DIR", help="Save the tuned index here.")
-    ] = None,
-    format: options.Data = DataFormat.text,
+    study_name: Annotated[str | None, Option(metavar="NAME", help=_STUDY)] = None,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="DIR", help=_INDEX)] = None,
+    format: options.Data = "text",
 ) -> None:
-    """Find and print a model's best parameters.
+    """Tune a model's parameters on judged queries.
 
-    Given any --field-weight, it tunes the weights of all fields too. Given several data sets,
-    it finds one setting for them all.
+    The best model is printed in the form that --model takes. Given several data sets, it finds one
+    setting for them all. Given any --field-weight, it also tunes the weights of all the fields.
+
+    Example: skrank tune scipy-docs --model DirichletLM --trials 20
     """
     from optuna.pruners import SuccessiveHalvingPruner
-
-    from skrank._tuning import OptunaTuner
 
     _check_measures([measure])
     sources = datasets or [BUILT_IN]
@@ -92,7 +91,7 @@ def tune(
         options.check_index_output(output, sources[0])
     chosen = _model(model)
     collections = _load([(inputs, source) for source in sources], chosen, grades)
-    tuner = OptunaTuner(
+    tuner = skrank.OptunaTuner(
         _by_corpus(collections, lambda base: fitted(chosen.over(base))),
         pruner=SuccessiveHalvingPruner() if prune else None,
         n_trials=trials,
@@ -110,7 +109,7 @@ def tune(
         f"{measure} went from {untuned:.4f} to {tuner.best_score_:.4f} on the queries that were "
         "tuned on. For a held-out figure, use 'skrank compare --tune'."
     )
-    if format is DataFormat.json:
+    if format == "json":
         scores = {"score": tuner.best_score_, "untuned_score": untuned}
         by_field = getattr(best, "field_weights", None)
         weights = {} if by_field is None else {"field_weights": by_field}
@@ -122,52 +121,43 @@ def tune(
 
 
 def compare(
+    report: options.Report,
     inputs: Judged,
     datasets: options.DatasetNames = None,
     model: Annotated[
         list[str] | None, Option("--model", "-m", metavar="MODEL", help=_MODELS)
     ] = None,
-    run: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="A TREC run to add; repeat it for more.")
-    ] = None,
+    run: Annotated[list[Path] | None, Option(metavar="FILE", help=_RUN)] = None,
     measure: options.Measures = None,
     grades: options.Grades = None,
     baseline: Annotated[list[str] | None, Option(metavar="NAME", help=_BASELINE)] = None,
-    test: options.Test = "t",
-    correction: options.Correction = "holm",
-    alpha: options.Alpha = 0.05,
-    ci: options.Interval = None,
     tune: Annotated[bool, Option("--tune", help=_TUNE)] = False,
     train: Annotated[list[str] | None, Option(metavar="DATASET", help=_TRAIN)] = None,
-    train_split: Annotated[str | None, Option(metavar="NAME", help="--split for --train.")] = None,
+    train_split: Annotated[str | None, Option(metavar="NAME", help=_TRAIN_SPLIT)] = None,
     leave_one_out: Annotated[bool, Option("--leave-one-out", help=_LEAVE_OUT)] = False,
     trials: options.Trials = 50,
-    folds: Annotated[int, Option(metavar="N", min=2, help="The folds for tuning.")] = 5,
+    folds: Annotated[int, Option(metavar="N", min=2, help="The number of folds for --tune.")] = 5,
     seed: options.Seed = 0,
-    per_query: options.PerQuery = False,
-    format: options.Table = TableFormat.text,
-    digits: options.Digits = None,
-    mark_best: options.MarkBest = False,
-    marks: options.Marks = "stars",
     wide: Annotated[bool, Option("--wide", help="Give each data set a column.")] = False,
     output: Annotated[Path | None, Option("--output", "-o", metavar="DIR", help=_SAVE)] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help=_PLOT)] = None,
-    plot_kind: Annotated[PlotKind, Option(help="What to plot.")] = PlotKind.differences,
+    plot_kind: Annotated[PlotKind, Option(help="What --plot shows.")] = "differences",
 ) -> None:
-    """Measure models on the judged queries of one data set or several, with significance."""
-    from skrank import _comparison
+    """Compare models on judged queries, with significance tests.
+
+    Example: skrank compare scipy-docs --model BM25 --model D2Q2 --tune
+    """
     from skrank._cli.saved import open_without_ranker
-    from skrank._comparison.report import check_style
     from skrank.datasets._dataset import renumbering
 
     sources, train = datasets or [BUILT_IN], train or []
     _check_measures(measure or [])
-    check_style(format.value, digits, mark_best, marks, wide, len(sources) > 1 and not per_query)
+    report.check(wide, len(sources))
     if run and len(sources) > 1:
         raise ValueError("--run belongs to one data set, but there are several.")
     if leave_one_out and (train or len(sources) < 2):
         raise ValueError("--leave-one-out needs several data sets, and no --train.")
-    if plot is not None and plot_kind is PlotKind.intervals and ci is None:
+    if plot is not None and plot_kind == "intervals" and report.ci is None:
         raise ValueError("--plot-kind intervals needs --ci.")
     if output is not None:
         _check_folder(output, [*sources, *train])
@@ -201,34 +191,31 @@ def compare(
         def progress(step: Any, done: int, total: int) -> None:
             show(f"{': '.join(step) if len(tested) > 1 else step} ({done + 1} of {total})")
 
-        result = _comparison.compare(
+        result = skrank.compare(
             systems,
             {each.name: each.data for each in tested} if len(tested) > 1 else data,
             measures=measures,
             baseline=baseline[0] if baseline and len(baseline) == 1 else baseline or None,
-            test=test,
-            correction=or_none(correction),
-            alpha=alpha,
-            ci=ci,
+            **report.tests,
             train=[each.data for each in collections[len(sources) :]] or None,
             cv="collections" if leave_one_out else folds,
             random_state=seed,
             progress=progress,
         )
-    style: dict[str, Any] = {"digits": digits, "mark_best": mark_best, "marks": marks, "wide": wide}
-    emit(result.render(format.value, per_query=per_query, **style))
+    report.print(result, wide)
     if output is not None:
         result.save(output)
         note(f"Saved the comparison in {output}")
     if plot is not None:
-        result.plot(plot_kind.name, ax=axes).figure.savefig(plot.expanduser(), dpi=150)  # type: ignore[union-attr]
+        result.plot(plot_kind.replace("-", "_"), ax=axes)
+        axes.figure.savefig(plot.expanduser(), dpi=150)  # type: ignore[union-attr]
         note(f"Wrote the plot to {plot}")
 
 
 def _load(
     wanted: Sequence[tuple[Judged, str]], model: "Model", grades: list[str] | None
 ) -> list[_Collection]:
-    """Read each data set with its options, under a name of its own."""
+    """Read each data set with its options, and give each a distinct name."""
     from skrank.datasets._dataset import regraded
 
     if len(wanted) > 1 and (wanted[0][0].queries or wanted[0][0].qrels):
@@ -250,7 +237,7 @@ def _load(
 def _by_corpus(
     collections: Sequence[_Collection], make: Callable[["LocalRetriever"], Any]
 ) -> Callable[[Any], Any]:
-    """A system as a function of a data set's corpus, which `make` builds on that set's `base`."""
+    """Make a system for `compare`: a function from a data set's corpus to ``make(base)``."""
     bases = {id(each.data.corpus): each.base for each in collections}
     return lambda corpus: make(bases[id(corpus)])
 
@@ -261,9 +248,7 @@ def _untuned(model: "Model", base: "LocalRetriever") -> "LocalRetriever":
 
 
 def _tuner(model: "Model", trials: int, measure: str, base: "LocalRetriever") -> Any:
-    from skrank._tuning import OptunaTuner
-
-    return OptunaTuner(model.over(base), n_trials=trials, scoring=measure)
+    return skrank.OptunaTuner(model.over(base), n_trials=trials, scoring=measure)
 
 
 def _files(inputs: Judged, sources: Iterable[str], others: Iterable[Path] = ()) -> Iterable[Path]:
@@ -287,7 +272,7 @@ def _model(text: str | None) -> "Model":
 
 
 def _label(text: str) -> tuple[str, str]:
-    """The name of a row, and its model."""
+    """Split NAME=MODEL. A model without a name is named by its own text."""
     if labelled := _LABELLED.fullmatch(text):
         return labelled[1].strip(), labelled[2].strip()
     return text.strip().removesuffix("()"), text.strip()
@@ -301,7 +286,7 @@ def _check_measures(measures: list[str]) -> None:
 
 
 def _axes_for(path: Path, inputs: Iterable[Path]) -> Any:
-    """Axes that need no display, made early so that a plot that cannot be saved costs no wait."""
+    """Make axes that need no display. This is done first, so that a bad path fails at once."""
     try:
         from matplotlib.figure import Figure
     except ImportError:

@@ -1,4 +1,4 @@
-"""The answer to one query, for people and for programs."""
+"""Formatting the hits of one query, as text and as JSON."""
 
 import json
 import math
@@ -13,8 +13,9 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+import typer
 
-from skrank._cli.terminal import counted, printable
+from skrank._cli.terminal import counted
 from skrank._documents import documents_of
 from skrank._documents.passages import LINES
 from skrank._retrievers.access import best_rows
@@ -23,7 +24,7 @@ from skrank._retrievers.local import LocalRetriever, snippet_of
 from skrank._retrievers.pages import collect
 from skrank._run import Hit
 from skrank._text.snippets import Snippet, Span
-from skrank._utils.output import report
+from skrank._utils.output import printable, report
 
 _INDENT = " " * 4
 _NARROWEST = 20
@@ -55,7 +56,7 @@ class Found(NamedTuple):
 def find(
     retriever: LocalRetriever, query: Query, k: int, columns: Sequence[str], explain: bool
 ) -> tuple[list[Found], dict[str, Any]]:
-    """The hits; and if it is a page of them, the total and the facets as JSON can hold them."""
+    """Return the hits and, if a page was asked for, its total and facets as JSON data."""
     documents, group_by, counts = documents_of(retriever.corpus_), retriever.group_by, {}
     if query.sort or query.offset or query.facets:
         asked = query.text if query.id is None else {query.id: query.text}
@@ -142,7 +143,7 @@ def _id(value: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """A value as JSON can hold it."""
+    """Convert a value to JSON data."""
     if isinstance(value, float | Decimal):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, Mapping):
@@ -183,6 +184,4 @@ def _paragraph(text: str, matches: Iterable[Span] = ()) -> list[str]:
 
 
 def _bold(text: str) -> str:
-    import typer
-
     return typer.style(text, bold=True) if sys.stdout.isatty() else text

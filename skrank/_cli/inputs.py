@@ -1,4 +1,4 @@
-"""What a command's CORPUS or DATASET stands for, and the options that say how to read it."""
+"""Reading a command's CORPUS or DATASET, and the options for that."""
 
 import errno
 import os
@@ -12,64 +12,66 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+import skrank
 from skrank._cli.options import Encoding
 from skrank._cli.records import Records
 from skrank._cli.terminal import note, working
 
 if TYPE_CHECKING:
     from skrank._cli.models import Model
-    from skrank._documents import Corpus
-    from skrank._retrievers import Retriever
     from skrank._retrievers.local import LocalRetriever
-    from skrank.datasets import Dataset
 
 BUILT_IN = "scipy-docs"
 
 _FOR_FILES = ("corpus_format", "include", "exclude", "gitignore")
 _NAMES_ENGLISH = re.compile(r"""(?:\(|\blanguage\s*=)\s*["']?english""")
-_VECTORIZER = "How text becomes terms, such as 'TextVectorizer(language=\"german\")'."
-ID_HELP = "The field of the {}' ids: a name, a position from 0, or False to number them."
-_TEXT = "A field of the documents' text; repeat it to join several."
+_VECTORIZER = "How to turn text into terms, such as 'TextVectorizer(language=\"german\")'."
+ID_HELP = "The field that holds the {} ids, by name or by position from 0. False numbers them."
+_ID = ID_HELP.format("document")
+_TEXT = "A field that holds the documents' text. Several fields are joined."
 _FORMAT = (
-    "csv, tsv, workbook, json, jsonl, parquet, trec, smart or lines; or files, for one document in "
-    "each, PDF and Word too. By default it is recognised."
+    "The format of the documents: csv, tsv, workbook, json, jsonl, parquet, trec, smart or lines. "
+    "'files' makes one document of each file, including PDF and Word. By default it is detected."
 )
-_GLOB = "a folder's files that match, such as '*.md'; repeat it for more."
-_GITIGNORE = "Leave out what a folder's .gitignore files name."
-_CUSTOM = "Import your own code that a saved index needs, such as an encoder; repeat it for more."
+_INCLUDE = "In a folder, read only the files that match a pattern such as '*.md'."
+_EXCLUDE = "In a folder, skip the files that match a pattern such as '*.log'."
+_GITIGNORE = "In a folder, skip the files that its .gitignore files name."
+_CUSTOM = "Import your own code that a saved index needs, such as an encoder."
 _ENCODER = (
-    "A model of sentence-transformers. With it, index builds a hybrid of words and vectors; give "
-    "it again to open that index."
+    "A sentence-transformers model. 'skrank index' uses it to build a hybrid of words and vectors. "
+    "Pass it again to each command that opens that index."
 )
-_MEMORY = "Read an ir_datasets collection although it seems too large for this machine."
+_MEMORY = "Read an ir_datasets collection even if it seems too large for this machine."
 
 
 @dataclass
 class CorpusOptions(Records):
-    """How to read documents."""
+    """Reading documents."""
 
     vectorizer: Annotated[str | None, Option(metavar="SPEC", help=_VECTORIZER)] = None
-    id_field: Annotated[str | None, Option(metavar="FIELD", help=ID_HELP.format("documents"))] = (
-        None
-    )
+    id_field: Annotated[str | None, Option(metavar="FIELD", help=_ID)] = None
     text_field: Annotated[list[str] | None, Option(metavar="FIELD", help=_TEXT)] = None
     corpus_format: Annotated[str | None, Option(metavar="NAME", help=_FORMAT)] = None
-    include: Annotated[list[str] | None, Option(metavar="GLOB", help=f"Read only {_GLOB}")] = None
-    exclude: Annotated[list[str] | None, Option(metavar="GLOB", help=f"Leave out {_GLOB}")] = None
+    include: Annotated[list[str] | None, Option(metavar="GLOB", help=_INCLUDE)] = None
+    exclude: Annotated[list[str] | None, Option(metavar="GLOB", help=_EXCLUDE)] = None
     gitignore: Annotated[bool, Option("--gitignore", help=_GITIGNORE)] = False
     encoding: Encoding = None
     custom: Annotated[list[str] | None, Option(metavar="NAME=MODULE:OBJECT", help=_CUSTOM)] = None
     encoder: Annotated[str | None, Option(metavar="MODEL", help=_ENCODER)] = None
     ignore_memory: Annotated[bool, Option("--ignore-memory", help=_MEMORY)] = False
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # The commands set exclude_self themselves, so the library's advice to do so is dropped.
+        warnings.filterwarnings("ignore", "the queries are also documents of the corpus")
+
     def retriever(
         self, source: str, model: "Model", columns: Iterable[str] = ()
     ) -> "LocalRetriever":
-        """A retriever on which `model` can be put, and whose corpus has the `columns`.
+        """Read `source`, with its `columns`, into a retriever for ``model.over``.
 
-        With no model given, it has that of a saved index, or BM25.
+        If no model was given, the retriever has the saved index's model, or else BM25.
         """
-        from skrank._retrievers import Retriever
         from skrank._storage.folder import is_index
 
         vectorizer, path = self._vectorizer(), Path(source).expanduser()
@@ -80,22 +82,22 @@ class CorpusOptions(Records):
         if is_dataset(source) and not (chooses and path.is_dir()):
             data = self._dataset(source, columns)
             suited = self._suited(data, model, vectorizer)
-            return self._shaped(suited.set_params(exclude_self=False))  # It gets other queries.
+            # The queries will not be the data set's own.
+            return self._shaped(suited.set_params(exclude_self=False))
         corpus = self._corpus(source, columns)
-        return self._shaped(Retriever(model.ranker_or_bm25, corpus, vectorizer=vectorizer))
+        return self._shaped(skrank.Retriever(model.ranker_or_bm25, corpus, vectorizer=vectorizer))
 
     def _saved(self, source: str, model: "Model", vectorizer: Any) -> "LocalRetriever":
         from skrank._cli.models import changed
         from skrank._cli.saved import open_index
         from skrank._documents import documents_of
-        from skrank._retrievers import Retriever
 
         self._refuse("a saved index", "id_field", "text_field", "metadata", *_FOR_FILES)
         with working(f"Opening {source}"):
             retriever = open_index(source, model, self.custom or (), self.encoder)
         if documents_of(retriever.corpus).is_matrix:
             raise ValueError(f"{source} holds a matrix of counts, so it cannot be asked with text.")
-        if isinstance(retriever, Retriever):
+        if isinstance(retriever, skrank.Retriever):
             return self._shaped(changed(retriever, vectorizer=vectorizer))
         what = f"a saved {type(retriever).__name__}, unless --model replaces it"
         self._refuse(what, "vectorizer", "field_weight", "passages", "boost")
@@ -108,30 +110,27 @@ class CorpusOptions(Records):
 
         return parse_vectorizer(self.vectorizer)
 
-    def _corpus(self, source: str, columns: Iterable[str]) -> "Corpus":
-        from skrank.io import read_corpus
-
+    def _corpus(self, source: str, columns: Iterable[str]) -> "skrank.Corpus":
         with working(f"Reading {source}"):
             files: dict[str, Any] = {name: getattr(self, name) for name in _FOR_FILES[1:]}
-            return read_corpus(source, format=self.corpus_format, **files, **self._fields(columns))
+            options = files | self._fields(columns)
+            return skrank.io.read_corpus(source, format=self.corpus_format, **options)
 
-    def _dataset(self, source: str, columns: Iterable[str], **options: Any) -> "Dataset":
-        from skrank.datasets import load
-
+    def _dataset(self, source: str, columns: Iterable[str], **options: Any) -> "skrank.Dataset":
         self._refuse("a data set", *_FOR_FILES)
-        leave_self_queries_to_us()
         local = source == BUILT_IN or Path(source).expanduser().exists()
-        fields = self._fields(columns)
-        if source == BUILT_IN or not local:  # These have the columns that they have.
-            fields["metadata"] = self.metadata or None
-        with working(f"Reading {source}") if local else nullcontext():  # ir_datasets has its own.
-            data = load(source, ignore_memory=self.ignore_memory, **fields, **options)
+        options |= self._fields(columns)
+        if source == BUILT_IN or not local:  # Their columns are fixed.
+            options["metadata"] = self.metadata or None
+        # ir_datasets shows its own progress.
+        with working(f"Reading {source}") if local else nullcontext():
+            data = skrank.datasets.load(source, ignore_memory=self.ignore_memory, **options)
         if data.sources:
             taken = (f"the {part} from {path}" for part, path in data.sources.items())
             note(f"Took {'; '.join(taken)}")
         return data
 
-    def _suited(self, data: "Dataset", model: "Model", vectorizer: Any) -> "Retriever":
+    def _suited(self, data: "skrank.Dataset", model: "Model", vectorizer: Any) -> "LocalRetriever":
         """A retriever in the data set's language, unless --vectorizer names one."""
         retriever = data.retriever(model.ranker_or_bm25)
         own = retriever.vectorizer
@@ -171,17 +170,9 @@ def fitted(retriever: "LocalRetriever") -> "LocalRetriever":
         return retriever.fit()
 
 
-def leave_self_queries_to_us() -> None:
-    """Drop the advice to set exclude_self, which a command follows unasked."""
-    from skrank.datasets._alignment import SELF_QUERIES
-
-    warnings.filterwarnings("ignore", SELF_QUERIES)
-
-
 def is_dataset(source: str) -> bool:
     """Whether `source` names a judged collection, and not plain documents."""
     from skrank.datasets._folder import find_parts
-    from skrank.io import read_qrels
 
     path = Path(source).expanduser()
     if source == BUILT_IN:
@@ -193,7 +184,7 @@ def is_dataset(source: str) -> bool:
             return True
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), source)
     try:
-        # Notes may have any names, so only judgments that can be read make a collection.
-        return path.is_dir() and bool(read_qrels(find_parts(path)[2]))
+        # Any file might be named like qrels, so the judgments must also be readable.
+        return path.is_dir() and bool(skrank.io.read_qrels(find_parts(path)[2]))
     except (OSError, ValueError):
         return False

@@ -1,4 +1,4 @@
-"""What --model stands for: a ranker, perhaps with field weights, or a whole retriever."""
+"""The value of --model: a ranker, perhaps with field weights, or a recipe for a retriever."""
 
 import re
 import sys
@@ -23,7 +23,7 @@ from skrank._retrievers.local import LocalRetriever
 from skrank._utils.output import report
 
 Recipe = Callable[[Corpus, str | None], LocalRetriever]
-"""Makes a retriever of a corpus in a language."""
+"""Makes a retriever from a corpus and its language."""
 
 RECIPES: dict[str, Recipe] = {
     RECOMMENDED: lambda corpus, language: recommended(corpus, language=language)
@@ -33,13 +33,13 @@ _WEIGHTED = re.compile(r"\s*retriever\s*\(", re.I)
 
 
 class Model(NamedTuple):
-    """What is None stays as a saved index or the options have it."""
+    """A parsed --model. A part that is None keeps its value from the index or the options."""
 
     ranker: Ranker | None = None
     field_weights: Mapping[str, float] | None = None
     recipe: str | None = None
     params: Mapping[str, Any] = {}
-    """Those to set on what the recipe makes."""
+    """The parameters to set on the recipe's retriever."""
     rewriter: Any = None
 
     @property
@@ -51,7 +51,7 @@ class Model(NamedTuple):
         return BM25() if self.ranker is None else self.ranker
 
     def over(self, base: LocalRetriever) -> LocalRetriever:
-        """This model with the documents and the other settings of `base`, which is not changed."""
+        """Build this model with the documents and other settings of `base`, which is unchanged."""
         if not isinstance(base, Retriever):  # It was opened because no model was given.
             return base
         rewriter = self.params.get("rewriter", self.rewriter)
@@ -74,9 +74,9 @@ class Model(NamedTuple):
         return made.set_params(**self.params)
 
     def describe(self, retriever: LocalRetriever, tuned: Mapping[str, Any] | None = None) -> str:
-        """The text that --model takes, for what this model became with the `tuned` parameters.
+        """Write this model, with its `tuned` parameters, in the form that --model takes.
 
-        Of a saved retriever with no one ranker there is only those, or else its kind.
+        A saved composite has no such form, so it gives the tuned parameters, or its class's name.
         """
         if self.recipe is not None:
             coef = None if tuned is None else getattr(retriever, "coef_", None)
@@ -103,7 +103,7 @@ def parse_model(text: str | None) -> Model:
 
 
 def sentence_transformer(name: str) -> Any:
-    """The model that --encoder names. Only the command line can name one, and never an index."""
+    """Load the model of --encoder. A saved index is never allowed to name a model to load."""
     try:
         from sentence_transformers import SentenceTransformer
     except ImportError as error:
@@ -113,7 +113,7 @@ def sentence_transformer(name: str) -> Any:
 
 
 def with_encoder(words: LocalRetriever, name: str) -> LocalRetriever:
-    """A hybrid of `words` and a model's vectors; or `recommended`, with its member "dense"."""
+    """Add a dense member to `recommended`, or make a hybrid of any other retriever."""
     dense = DenseRetriever(sentence_transformer(name), words.corpus, verbose=sys.stderr.isatty())
     if isinstance(words, LearningToRank) and isinstance(words.weights, Mapping):
         members, weights = [*words.retrievers, ("dense", dense)], {"dense": 2, **words.weights}
@@ -124,9 +124,9 @@ def with_encoder(words: LocalRetriever, name: str) -> LocalRetriever:
 def changed(
     retriever: Retriever, weights: Mapping[str, float] | None = None, **params: Any
 ) -> Retriever:
-    """An unfitted copy with further field `weights` and the `params` that are not None.
+    """An unfitted copy with added field `weights`, and with the `params` that are not None.
 
-    A retriever that has them already is not copied, and so stays fitted.
+    If nothing changes, the retriever itself is returned, and so it stays fitted.
     """
     own = retriever.get_params(deep=False)
     if weights is not None:
@@ -136,5 +136,5 @@ def changed(
 
 
 def _is_special(vectorizer: Any) -> bool:
-    """Whether a vectorizer says more than a language."""
+    """Whether a vectorizer has any setting besides its language."""
     return not re.fullmatch(r"TextVectorizer\((language=[^,]*)?\)", unparse(vectorizer))

@@ -1,4 +1,4 @@
-"""The options that treat documents as records: metadata, field weights, passages and groups."""
+"""The options for fields, passages, groups, boosts and query syntax."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,44 +7,45 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+import skrank
 from skrank._cli.options import or_none
 
 if TYPE_CHECKING:
-    from skrank._documents import Corpus
     from skrank._retrievers.local import LocalRetriever
 
 _SIZE = 200
-_METADATA = "Another field to keep, such as price; repeat it for more, or give True for all."
-_WEIGHT = "How much a text field counts, such as title=3; repeat it for more. By default 1."
-_PASSAGES = "Cut documents into passages, of N words if N follows. 'parent' names their document."
+_METADATA = "Keep this field, such as price, for filters and results. True keeps every field."
+_WEIGHT = "Give a text field a weight, as in title=3. The default weight is 1."
+_PASSAGES = "Cut the documents into passages. The field 'parent' names each one's document."
+_WORDS = f"The maximum words per passage, also written --passages N. The default is {_SIZE}."
+_OVERLAP = "The maximum words that consecutive passages share. The default is a fifth."
 _LINES = "Cut passages only at the ends of lines."
 _BOOST = (
-    "Favour high numbers, as in stars=0.5, or recent dates, as in day=2,30D; repeat it for more."
+    "Favour high values of a numeric field, as in stars=0.5. For a date field, favour recent "
+    "dates: day=2,30D gives the weight 2 and a half-life of 30 days."
 )
-_SYNTAX = 'Read "a phrase", +must, -not, field:word, word*, word~, word^2 and OR in queries.'
-_SYNONYMS = "A group of words or phrases on each line, with commas between them."
-_GROUP_BY = "Rank the values of this column, each by its best record; or none."
+_SYNTAX = 'Parse "a phrase", +must, -not, field:word, word*, word~, word^2 and OR in queries.'
+_PREFIX = "Also match the query's last word as a prefix."
+_TYPOS = "Match similar words in place of a query word that the index lacks."
+_SYNONYMS = "A file with one group of synonyms per line, such as 'tv, television'."
+_GROUP_BY = "Group hits by this field, and rank each group by its best hit. 'none' ungroups."
 
 
 @dataclass
 class Records:
-    """What to make of documents once they are read."""
+    """Fields, passages and query syntax."""
 
     metadata: Annotated[list[str] | None, Option(metavar="FIELD", help=_METADATA)] = None
     field_weight: Annotated[list[str] | None, Option(metavar="FIELD=X", help=_WEIGHT)] = None
     passages: Annotated[bool, Option("--passages", help=_PASSAGES)] = False
-    passage_size: Annotated[
-        int | None, Option(metavar="N", min=1, help=f"A passage's most words. By default {_SIZE}.")
-    ] = None
-    passage_overlap: Annotated[
-        int | None, Option(metavar="N", min=0, help="The most that it repeats. By default a fifth.")
-    ] = None
+    passage_size: Annotated[int | None, Option(metavar="N", min=1, help=_WORDS)] = None
+    passage_overlap: Annotated[int | None, Option(metavar="N", min=0, help=_OVERLAP)] = None
     lines: Annotated[bool, Option("--lines", help=_LINES)] = False
     group_by: Annotated[str | None, Option(metavar="FIELD", help=_GROUP_BY)] = None
     boost: Annotated[list[str] | None, Option(metavar="FIELD=X", help=_BOOST)] = None
     syntax: Annotated[bool, Option("--syntax", help=_SYNTAX)] = False
-    prefix: Annotated[bool, Option("--prefix", help="Take the last word as a prefix too.")] = False
-    typos: Annotated[bool, Option("--typos", help="Forgive typos in unknown words.")] = False
+    prefix: Annotated[bool, Option("--prefix", help=_PREFIX)] = False
+    typos: Annotated[bool, Option("--typos", help=_TYPOS)] = False
     synonyms: Annotated[Path | None, Option(metavar="FILE", help=_SYNONYMS)] = None
 
     def __post_init__(self) -> None:
@@ -60,7 +61,7 @@ class Records:
         self._parsing = {name: True for name, is_on in parsing.items() if is_on} | groups
 
     def _kept(self, columns: Iterable[str]) -> list[str] | bool | None:
-        """The metadata to read from a file: what was named, and the `columns` that are used."""
+        """The metadata to read: the fields of --metadata, and those that other options use."""
         from skrank._documents.passages import ADDED, LINES
 
         if {"True", "true"} & {*(self.metadata or ())}:
@@ -70,17 +71,16 @@ class Records:
         return list(dict.fromkeys([*(self.metadata or ()), *used_here])) or None
 
     def _shaped(self, retriever: "LocalRetriever") -> "LocalRetriever":
-        """`retriever` with the passages, weights and groups that were asked for."""
+        """Apply these options to `retriever`."""
         from skrank._cli.models import changed
         from skrank._documents import as_corpus, documents_of
         from skrank._documents.passages import passages_of
         from skrank._fields.names import find
-        from skrank._retrievers import Retriever
         from skrank.query import QueryParser
 
         corpus = retriever.corpus
-        if isinstance(retriever, Retriever):
-            if self.passages:  # Those of whole files have their lines, wherever they are cut.
+        if isinstance(retriever, skrank.Retriever):
+            if self.passages:  # Passages of whole files always get their line numbers.
                 whole, cut = documents_of(corpus), (self._size, self._overlap, None, self.lines)
                 corpus = as_corpus(passages_of(whole, *cut, self.lines or bool(whole.first_lines)))
             weights = {find(name, corpus.fields) or name: x for name, x in self._weights}
@@ -97,8 +97,8 @@ class Records:
         return retriever
 
 
-def column_name(name: str, corpus: "Corpus") -> str:
-    """A column as the corpus spells it. As in reading a file, case and punctuation may differ."""
+def column_name(name: str, corpus: "skrank.Corpus") -> str:
+    """The corpus's own spelling of a column's name. Case and punctuation may differ."""
     from skrank._documents import documents_of
     from skrank._fields.names import find
 
@@ -143,12 +143,14 @@ def _boost(text: str) -> tuple[str, float, str]:
         ) from None
 
 
-def _typed_boost(corpus: "Corpus", name: str, weight: float, half_life: str) -> tuple[str, Any]:
+def _typed_boost(
+    corpus: "skrank.Corpus", name: str, weight: float, half_life: str
+) -> tuple[str, Any]:
     from skrank._documents import documents_of
     from skrank._documents.values import DATE
-    from skrank._retrievers import Recency
 
     name = column_name(name, corpus)
     if half_life:
-        return name, Recency(weight, half_life)
-    return name, Recency(weight) if DATE in documents_of(corpus).column(name).examples else weight
+        return name, skrank.Recency(weight, half_life)
+    is_date = DATE in documents_of(corpus).column(name).examples
+    return name, skrank.Recency(weight) if is_date else weight

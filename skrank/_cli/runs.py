@@ -3,51 +3,45 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import skrank
 from skrank._cli import options
 from skrank._cli.inputs import BUILT_IN, is_dataset
-from skrank._cli.options import TableFormat, or_none
-from skrank._cli.terminal import emit, emit_run, note, working
+from skrank._cli.options import or_none
+from skrank._cli.terminal import emit_run, note, working
 
-if TYPE_CHECKING:
-    from skrank._run import Run
-
-_SKIP = "Leave out the judged queries that no run has, as trec_eval does. By default they count 0."
+_SKIP = "Leave out the judged queries that no run has, as trec_eval does. By default they score 0."
 _QRELS = "A file of relevance judgments, or a data set that has them."
-_METHOD = "sum, product, max, min, mnz, anz, rrf or borda."
-_NORM = "minmax, max, sum, zscore, rank or none."
-_NEGATIVE = "What to do with a list that has scores below 0: shift or keep."
+_METHOD = "How to combine the scores: sum, product, max, min, mnz, anz, rrf or borda."
+_NORM = "How to scale each run's scores first: minmax, max, sum, zscore, rank or none."
+_WEIGHTS = "A weight for each run, separated by commas. By default every weight is 1."
+_POOL = "Rank the documents that any run has (union), or that all have (intersection)."
+_NEGATIVE = "If a ranking has negative scores, shift it so that its lowest is 0, or keep them."
+_DEPTH = "The number of hits per query to take from each run."
 
-RunFiles = Annotated[list[Path], Argument(metavar="RUN...", help="TREC runs.")]
+RunFiles = Annotated[list[Path], Argument(metavar="RUN", help="One or more TREC run files.")]
 
 
 def evaluate(
+    report: options.Report,
     qrels: Annotated[str, Argument(metavar="QRELS", help=_QRELS)],
     runs: RunFiles,
     measure: options.Measures = None,
     skip_missing: Annotated[bool, Option("--skip-missing", help=_SKIP)] = False,
-    per_query: options.PerQuery = False,
-    test: options.Test = "t",
-    correction: options.Correction = "holm",
-    alpha: options.Alpha = 0.05,
-    ci: options.Interval = None,
     grades: options.Grades = None,
-    format: options.Table = TableFormat.text,
-    digits: options.Digits = None,
-    mark_best: options.MarkBest = False,
-    marks: options.Marks = "stars",
     split: options.Split = None,
     encoding: options.Encoding = None,
 ) -> None:
-    """Measure TREC runs, and test the others against the first."""
-    from skrank._comparison import compare
-    from skrank._comparison.report import check_style
+    """Evaluate TREC runs, and test each against the first.
+
+    Example: skrank eval qrels.txt bm25.run lm.run --measure nDCG@10
+    """
     from skrank.datasets._dataset import regraded
 
-    check_style(format.value, digits, mark_best, marks)
+    report.check()
     mappings = read_grades(grades, [qrels])
     judgments, renumbered, official = _judgments(qrels, split, encoding)
     if mappings:
@@ -56,14 +50,8 @@ def evaluate(
     if skip_missing:
         asked = {query for run in named.values() for query in run.query_ids}
         judgments = {query: own for query, own in judgments.items() if query in asked}
-    settings: dict[str, Any] = {"test": test, "correction": or_none(correction)}
     measures = measure or options.usual_measures(official)
-    result = compare(named, None, judgments, measures=measures, alpha=alpha, ci=ci, **settings)
-    emit(
-        result.render(
-            format.value, per_query=per_query, digits=digits, mark_best=mark_best, marks=marks
-        )
-    )
+    report.print(skrank.compare(named, None, judgments, measures=measures, **report.tests))
 
 
 def fuse(
@@ -71,23 +59,22 @@ def fuse(
     output: options.RunFile = None,
     method: Annotated[str, Option(metavar="NAME", help=_METHOD)] = "sum",
     norm: Annotated[str, Option(metavar="NAME", help=_NORM)] = "minmax",
-    weights: Annotated[
-        str | None, Option(metavar="W,W...", help="A weight for each run. By default all 1.")
-    ] = None,
-    pool: Annotated[str, Option(metavar="NAME", help="union or intersection.")] = "union",
+    weights: Annotated[str | None, Option(metavar="W,W...", help=_WEIGHTS)] = None,
+    pool: Annotated[str, Option(metavar="NAME", help=_POOL)] = "union",
     negative: Annotated[str, Option(metavar="NAME", help=_NEGATIVE)] = "shift",
-    depth: Annotated[int, Option(metavar="N", min=1, help="The hits to take from a run.")] = 1000,
-    rrf_k: Annotated[float, Option(metavar="X", help="The constant of rrf.")] = 60,
+    depth: Annotated[int, Option(metavar="N", min=1, help=_DEPTH)] = 1000,
+    rrf_k: Annotated[float, Option(metavar="X", help="The k in rrf's 1 / (k + rank).")] = 60,
     k: options.Depth = 1000,
     tag: options.Tag = "skrank",
     encoding: options.Encoding = None,
 ) -> None:
-    """Combine TREC runs into one."""
-    from skrank import _stages
+    """Combine TREC runs into one.
 
+    Example: skrank fuse bm25.run lm.run --method rrf -o fused.run
+    """
     options.check_output(output, runs)
     numbers = None if weights is None else _weights(weights, len(runs))
-    fused = _stages.fuse(
+    fused = skrank.fuse(
         read_runs(runs, encoding),
         method=method,
         norm=or_none(norm),
@@ -106,16 +93,15 @@ def read_runs(
     encoding: str | None,
     judged: Sequence[Any] | None = None,
     renumbered: Mapping[Any, Any] | None = None,
-) -> dict[str, "Run"]:
-    """The runs by file name, or by path if two have one name; under the `judged` queries' ids."""
+) -> dict[str, "skrank.Run"]:
+    """Read runs by file name, or by path if names collide, and align them with `judged` ids."""
     from skrank._cli.alignment import aligned
-    from skrank.io import read_run
 
     distinct = len({path.name for path in paths}) == len(paths)
-    runs: dict[str, Run] = {}
+    runs: dict[str, skrank.Run] = {}
     for path in paths:
         with working(f"Reading {path}"):
-            run = read_run(path, encoding=encoding)
+            run = skrank.io.read_run(path, encoding=encoding)
         name = unused(path.name if distinct else str(path), runs)
         try:
             runs[name] = run if judged is None else aligned(run, judged, renumbered or {})
@@ -141,7 +127,7 @@ def read_grades(texts: Sequence[str] | None, names: Sequence[str]) -> dict[str, 
 
 
 def unused(name: str, taken: Mapping[str, Any]) -> str:
-    """`name`, numbered if need be."""
+    """`name`, with a number added if it is already taken."""
     numbered = (f"{name} ({number})" for number in range(2, len(taken) + 2))
     return name if name not in taken else next(n for n in numbered if n not in taken)
 
@@ -149,11 +135,9 @@ def unused(name: str, taken: Mapping[str, Any]) -> str:
 def _judgments(
     source: str, split: str | None, encoding: str | None
 ) -> tuple[dict[Any, Any], Mapping[Any, Any], list[str] | None]:
-    """The judgments of a file or a data set, how it renumbered its queries, and its measures."""
-    from skrank.datasets import load
+    """Read the qrels of a file or data set, its renumbering of queries, and its measures."""
     from skrank.datasets._dataset import renumbering
     from skrank.datasets._ir_datasets import load_ir_qrels
-    from skrank.io import read_qrels
 
     path = Path(source).expanduser()
     if split is not None and not path.is_dir():
@@ -162,10 +146,12 @@ def _judgments(
         if not path.exists() and is_dataset(source):
             qrels, official = load_ir_qrels(source)
             return qrels, {}, official
-        return read_qrels(source, encoding=encoding), {}, None
+        return skrank.io.read_qrels(source, encoding=encoding), {}, None
     try:
         with working(f"Reading {source}"):
-            data = load(source, split=split, encoding=None if source == BUILT_IN else encoding)
+            data = skrank.datasets.load(
+                source, split=split, encoding=None if source == BUILT_IN else encoding
+            )
     except (ValueError, FileNotFoundError) as error:
         error.add_note("(The file of judgments alone will also do.)")
         raise

@@ -1,4 +1,4 @@
-"""Opening a saved index, of whatever kind of retriever."""
+"""Opening a saved index of any kind of retriever."""
 
 import sys
 from collections.abc import Iterable, Mapping
@@ -21,7 +21,7 @@ from skrank._utils.output import report
 def open_index(
     path: str, model: Model, custom: Iterable[str], encoder: str | None = None
 ) -> LocalRetriever:
-    """Of a retriever that has no one ranker, a `model` leaves the documents and the language."""
+    """Open an index. If `model` replaces a composite, the documents and language are kept."""
     code = dict(map(_imported, custom))
     if encoder is not None:
         if not needs_encoder(path):
@@ -36,8 +36,8 @@ def open_index(
         params = reader.values("group_by", "exclude_self")
         try:
             params |= reader.values("rewriter")
-            corpus = load_retriever(reader).corpus_  # It keeps its indexes, for the model to use.
-        except ValueError:  # It may need code of the user's, which the model does not.
+            corpus = load_retriever(reader).corpus_  # The model can reuse its indexes.
+        except ValueError:  # The saved retriever may need the user's code, but the model does not.
             corpus = stored_documents(reader)[0]
         documents = documents_of(corpus)
         if documents.counts and documents.texts is not None:
@@ -61,7 +61,7 @@ def needs_encoder(path: str) -> bool:
 def open_without_ranker(
     path: str, custom: Iterable[str], encoder: str | None
 ) -> LocalRetriever | None:
-    """The retriever at `path`, if it has no one ranker, so that no model can stand for it."""
+    """Open the index at `path` if it is not a plain `Retriever`, and otherwise return None."""
     if not is_index(Path(path).expanduser()):
         return None
     with reading(path, True, None) as reader:
@@ -75,7 +75,7 @@ def open_without_ranker(
 
 
 def _imported(text: str) -> tuple[str, object]:
-    """The user's own code, which only the command line can name, and never an index."""
+    """Import the code of --custom. A saved index is never allowed to name code to import."""
     name, _, place = text.partition("=")
     if not name or ":" not in place:
         raise ValueError(

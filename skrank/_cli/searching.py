@@ -9,7 +9,6 @@ from typer import Argument, Option
 
 from skrank._cli import options
 from skrank._cli.inputs import CorpusOptions, fitted
-from skrank._cli.options import DataFormat
 from skrank._cli.records import column_name
 from skrank._cli.terminal import counted, emit, emit_json, emit_run, note, working
 from skrank._cli.topics import Topics
@@ -19,12 +18,15 @@ if TYPE_CHECKING:
     from skrank._retrievers.base import SearchOptions
     from skrank._retrievers.local import LocalRetriever
 
-_SHOW = "A field to print with each hit; repeat it for more."
-_UPDATE = "If DIR is an index, bring its documents in step, and write only what differs."
-_FACET = "A field whose values are counted over all matches; repeat it for more."
-_SORT = "Order by a field, as in price or -price; repeat it for more."
-_EXCLUDE_SELF = "Leave out the document that has the query's id."
-_QUERIES = "A file of queries or topics. Without it, CORPUS is a data set and has its own."
+_NO_TEXTS = "Save a smaller index without the texts. Its hits have no snippets."
+_SHOW = "Print this field with each hit."
+_UPDATE = "If DIR is already an index, update it to match CORPUS, and write only the changes."
+_FACET = "Count the values of this field over all the matches."
+_SORT = "Sort by a field instead of by score: price ascends, and -price descends."
+_EXPLAIN = "Show what each term adds to each score."
+_EXCLUDE_SELF = "Leave out the document whose id is --query-id."
+_QUERIES = "A file of queries or TREC topics. Leave it out to use a data set's own queries."
+_THREADS = "The number of threads. The default is one per core."
 
 
 def index(
@@ -32,10 +34,13 @@ def index(
     corpus: options.CorpusName,
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to save to.")],
     model: options.Model = None,
-    no_texts: Annotated[bool, Option("--no-texts", help="Leave the texts out.")] = False,
+    no_texts: Annotated[bool, Option("--no-texts", help=_NO_TEXTS)] = False,
     update: Annotated[bool, Option("--update", help=_UPDATE)] = False,
 ) -> None:
-    """Index documents, and save the index."""
+    """Index documents, and save the index.
+
+    Example: skrank index products.csv -o shop.index --metadata price
+    """
     from skrank._cli.models import parse_model, with_encoder
     from skrank._cli.saved import needs_encoder
     from skrank._storage.folder import MANIFEST
@@ -89,7 +94,7 @@ def save(retriever: "LocalRetriever", output: Path, texts: bool = True) -> None:
 def search(
     inputs: CorpusOptions,
     corpus: options.CorpusName,
-    query: Annotated[str, Argument(metavar="QUERY", help="Text, in quotes.")],
+    query: Annotated[str, Argument(metavar="QUERY", help="The text to search for, in quotes.")],
     model: options.Model = None,
     k: options.Depth = 10,
     where: options.Where = None,
@@ -97,13 +102,16 @@ def search(
     show: Annotated[list[str] | None, Option(metavar="FIELD", help=_SHOW)] = None,
     facet: Annotated[list[str] | None, Option(metavar="FIELD", help=_FACET)] = None,
     sort: Annotated[list[str] | None, Option(metavar="FIELD", help=_SORT)] = None,
-    offset: Annotated[int, Option(metavar="N", min=0, help="Skip so many hits.")] = 0,
-    explain: Annotated[bool, Option("--explain", help="Break each score down.")] = False,
+    offset: Annotated[int, Option(metavar="N", min=0, help="Skip the first N hits.")] = 0,
+    explain: Annotated[bool, Option("--explain", help=_EXPLAIN)] = False,
     exclude_self: Annotated[bool, Option("--exclude-self", help=_EXCLUDE_SELF)] = False,
-    query_id: Annotated[str | None, Option(metavar="ID", help="For --exclude-self.")] = None,
-    format: options.Data = DataFormat.text,
+    query_id: Annotated[str | None, Option(metavar="ID", help="The query's own id.")] = None,
+    format: options.Data = "text",
 ) -> None:
-    """Show the best documents for one query."""
+    """Show the best documents for one query.
+
+    Example: skrank search shop.index "red shoes" --where 'price<50'
+    """
     from skrank._cli import hits
     from skrank._cli.conditions import parse_condition
     from skrank._cli.models import parse_model
@@ -124,7 +132,7 @@ def search(
     retriever = fitted(chosen.over(base))
     asked = hits.Query(query, query_id, limits, sort, offset, facet)
     found, counts = hits.find(retriever, asked, k, columns, explain)
-    if format is DataFormat.json:
+    if format == "json":
         data = list(map(hits.as_data, found))
         emit_json({"query": query, "model": chosen.describe(retriever), "hits": data} | counts)
     else:
@@ -143,11 +151,12 @@ def run(
     where: options.Where = None,
     all_terms: options.AllTerms = False,
     tag: options.Tag = "skrank",
-    threads: Annotated[
-        int | None, Option(metavar="N", min=1, help="By default one for each core.")
-    ] = None,
+    threads: Annotated[int | None, Option(metavar="N", min=1, help=_THREADS)] = None,
 ) -> None:
-    """Search for many queries, and write a TREC run."""
+    """Search for many queries, and write a TREC run.
+
+    Example: skrank run docs.jsonl queries.tsv -o bm25.run
+    """
     from skrank._cli.conditions import parse_condition
     from skrank._cli.models import parse_model
     from skrank._run import hits_of

@@ -79,7 +79,7 @@ def parse_vectorizer(text: str) -> Any:
 
 
 def unparse(value: Any) -> str:
-    """The text that parses to `value`, without defaults, and fit to put in single quotes."""
+    """Write `value` as text that parses back, without defaults, and safe in single quotes."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, BaseEstimator):
@@ -120,7 +120,7 @@ def _parse(text: str, names: Collection[str], kind: str) -> Any:
 
 @contextmanager
 def _reading(text: str, kind: str) -> Iterator[ast.Call | ast.Name]:
-    """Gives the syntax tree. A SyntaxError within the block becomes advice."""
+    """Yield the syntax tree. A SyntaxError in the block becomes a ValueError with an example."""
     example = "'BM25(k1=1.5)'" if kind == "model" else "'TextVectorizer(stemmer=None)'"
     try:
         node = ast.parse(text.strip(), mode="eval").body

@@ -8,21 +8,13 @@ import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import skrank
 from skrank._cli.wording import in_options
+from skrank._utils.output import printable
 
-if TYPE_CHECKING:
-    from skrank._run import Run
-
-
-def printable(text: str, keep: str = "") -> str:
-    """Text that cannot steer a terminal."""
-    if text.isprintable():  # Nearly always, which spares a usage error the loading of NumPy.
-        return text
-    from skrank._utils.output import printable
-
-    return printable(text, keep)
+_COMPILING = "Compiling skrank's engine. This takes some seconds, and is kept for next time."
 
 
 def note(message: str) -> None:
@@ -50,23 +42,21 @@ def emit_json(value: Any) -> None:
     emit(json.dumps(value, indent=2, allow_nan=False) + "\n")
 
 
-def emit_run(run: "Run", output: Path | None, tag: str) -> None:
-    from skrank.io import write_run
-
+def emit_run(run: "skrank.Run", output: Path | None, tag: str) -> None:
     if output is not None and str(output) != "-":
-        write_run(run, output, tag=tag)
+        skrank.io.write_run(run, output, tag=tag)
         note(f"Wrote the rankings of {counted(len(run), 'query', 'queries')} to {output}")
     elif sys.stdout.isatty():
-        write_run(run, text := io.StringIO(), tag=tag)
+        skrank.io.write_run(run, text := io.StringIO(), tag=tag)
         emit(printable(text.getvalue(), keep="\n"))
     else:
         with _stdout() as stdout:
-            write_run(run, stdout, tag=tag)
+            skrank.io.write_run(run, stdout, tag=tag)
 
 
 @contextmanager
 def _stdout() -> Iterator[Any]:
-    """Flush at once, so that a failure is reported like any other and not again at exit."""
+    """Flush after the block, so that a write error is reported once, and not again at exit."""
     try:
         yield sys.stdout
         sys.stdout.flush()
@@ -95,7 +85,7 @@ def session(options: Collection[str]) -> Iterator[None]:
 
 @contextmanager
 def working(activity: str) -> Iterator[Callable[[str], None]]:
-    """Show a spinner on a terminal. The function that it gives changes the words beside it."""
+    """Show a spinner on a terminal, and yield a function that changes its label."""
     if not sys.stderr.isatty():
         yield lambda activity: None
         return
@@ -120,9 +110,7 @@ def announcing_compilation() -> Iterator[None]:
         def on_start(self, _: event.Event) -> None:
             if not self.announced:
                 self.announced = True
-                note(
-                    "Compiling skrank's engine. This takes some seconds, and is kept for next time."
-                )
+                note(_COMPILING)
 
         def on_end(self, _: event.Event) -> None:
             pass

@@ -1,4 +1,4 @@
-"""The options that say how to read queries and judgments, beside the documents."""
+"""The options for reading queries and judgments."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -7,35 +7,29 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from skrank._cli.inputs import (
-    ID_HELP,
-    CorpusOptions,
-    id_field_of,
-    is_dataset,
-    leave_self_queries_to_us,
-)
+import skrank
+from skrank._cli.inputs import ID_HELP, CorpusOptions, id_field_of, is_dataset
 from skrank._cli.options import Split
 from skrank._cli.terminal import counted, note
 
 if TYPE_CHECKING:
     from skrank._cli.models import Model
-    from skrank._documents import Corpus
     from skrank._retrievers.local import LocalRetriever
-    from skrank.datasets import Dataset
 
-_QUERY_ID = ID_HELP.format("queries")
-_QUERY_FORMAT = "The format of the file of queries, as for --corpus-format."
-_QUERY = "A field of the queries' text, such as description; repeat it to join several."
+_QUERY_ID = ID_HELP.format("query")
+_QUERY_FORMAT = "The format of the queries' file, as for --corpus-format."
+_QUERY = "A field that holds the queries' text, such as description. Several are joined."
 _EXCLUDE_SELF = (
-    "Keep a query from finding the document that has its id. By default only where judged queries "
-    "are copies of those."
+    "Leave out the document that has the query's id. By default this is done only if the judged "
+    "queries are copies of those documents."
 )
-_QUERIES = "With --qrels; DATASET is then any corpus or saved index."
+_QUERIES = "Use this file of queries, with --qrels. DATASET may then be any corpus or index."
+_QRELS = "The file of judgments for --queries."
 
 
 @dataclass
 class Topics(CorpusOptions):
-    """How to read documents and queries."""
+    """Reading queries."""
 
     query_id_field: Annotated[str | None, Option(metavar="FIELD", help=_QUERY_ID)] = None
     query_field: Annotated[list[str] | None, Option(metavar="FIELD", help=_QUERY)] = None
@@ -46,7 +40,7 @@ class Topics(CorpusOptions):
     ] = None
 
     def files(self, source: str, *others: Path | None) -> Iterator[Path]:
-        """Every file that is read for a CORPUS or DATASET, and for the `others`."""
+        """The files that are read for a CORPUS or DATASET, and for the paths in `others`."""
         from skrank.datasets._folder import find_parts
         from skrank.io._folder import list_files
 
@@ -58,10 +52,8 @@ class Topics(CorpusOptions):
             yield from list_files(part) if part.is_dir() else [part]
 
     def read_queries(self, path: Path) -> dict[str, str]:
-        from skrank.io import read_queries
-
         self._refuse("a file of queries", "split")
-        return read_queries(
+        return skrank.io.read_queries(
             path,
             format=self.query_format,
             encoding=self.encoding,
@@ -71,8 +63,8 @@ class Topics(CorpusOptions):
 
     def dataset(
         self, source: str, model: "Model", advice: str, columns: Iterable[str] = ()
-    ) -> tuple["LocalRetriever", "Dataset"]:
-        """A data set, and a `retriever` for it. `advice` is for a `source` that has no queries."""
+    ) -> tuple["LocalRetriever", "skrank.Dataset"]:
+        """Read a data set and its retriever. `advice` ends the error if there are no queries."""
         from skrank._storage.folder import is_index
 
         path = Path(source).expanduser()
@@ -87,14 +79,12 @@ class Topics(CorpusOptions):
         return self.kept_from_itself(retriever, data), data
 
     def kept_from_itself(
-        self, retriever: "LocalRetriever", data: "Dataset | None" = None
+        self, retriever: "LocalRetriever", data: "skrank.Dataset | None" = None
     ) -> "LocalRetriever":
-        """Set exclude_self as the option says, or else if the judged queries call for it."""
-        from skrank._rankers import BM25
-
+        """Set exclude_self from its option, or by whether the queries are also documents."""
         if self.exclude_self is not None:
             return retriever.set_params(exclude_self=self.exclude_self)
-        if data is None or not data.retriever(BM25()).exclude_self:
+        if data is None or not data.retriever(skrank.BM25()).exclude_self:
             return retriever
         note("The queries are also documents, so exclude_self is set: none retrieves itself.")
         return retriever.set_params(exclude_self=True)
@@ -102,15 +92,13 @@ class Topics(CorpusOptions):
 
 @dataclass
 class Judged(Topics):
-    """How to read documents, queries and judgments."""
+    """Using your own queries and judgments."""
 
     queries: Annotated[Path | None, Option(metavar="FILE", help=_QUERIES)] = None
-    qrels: Annotated[Path | None, Option(metavar="FILE", help="The judgments of --queries.")] = None
+    qrels: Annotated[Path | None, Option(metavar="FILE", help=_QRELS)] = None
 
-    def judged(self, source: str, model: "Model") -> tuple["LocalRetriever", "Dataset"]:
-        from skrank.datasets import Dataset
+    def judged(self, source: str, model: "Model") -> tuple["LocalRetriever", "skrank.Dataset"]:
         from skrank.datasets._alignment import match_documents
-        from skrank.io import read_qrels
 
         if self.queries is None and self.qrels is None:
             retriever, data = self.dataset(source, model, "add --queries and --qrels")
@@ -120,10 +108,9 @@ class Judged(Topics):
             raise ValueError("--queries and --qrels go together.")
         else:
             queries = self.read_queries(self.queries)
-            qrels = read_qrels(self.qrels, encoding=self.encoding)
+            qrels = skrank.io.read_qrels(self.qrels, encoding=self.encoding)
             retriever = self.retriever(source, model)
-            leave_self_queries_to_us()
-            data = Dataset(_to_be_judged(retriever, qrels), queries, qrels)
+            data = skrank.Dataset(_to_be_judged(retriever, qrels), queries, qrels)
             retriever = self.kept_from_itself(retriever, data)
         documents = counted(len(retriever.corpus), "document", "documents")
         judged = counted(len(data.queries), "judged query", "judged queries")
@@ -131,9 +118,9 @@ class Judged(Topics):
         return retriever, data
 
 
-def _to_be_judged(retriever: "LocalRetriever", qrels: Mapping[Any, Any]) -> "Corpus":
-    """A corpus of what the hits will be. Passages are grouped if whole documents are judged."""
-    from skrank._documents import Corpus, documents_of
+def _to_be_judged(retriever: "LocalRetriever", qrels: Mapping[Any, Any]) -> "skrank.Corpus":
+    """A corpus with the ids of the hits. Passages are grouped if whole documents are judged."""
+    from skrank._documents import documents_of
     from skrank._documents.passages import ADDED
     from skrank._retrievers.groups import Groups
 
@@ -147,4 +134,4 @@ def _to_be_judged(retriever: "LocalRetriever", qrels: Mapping[Any, Any]) -> "Cor
     if retriever.group_by is None:
         return corpus
     cells = documents.column(retriever.group_by).cells
-    return Corpus(dict.fromkeys(Groups.of(retriever.group_by, cells).ids.names, ""))
+    return skrank.Corpus(dict.fromkeys(Groups.of(retriever.group_by, cells).ids.names, ""))

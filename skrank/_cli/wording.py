@@ -1,4 +1,4 @@
-"""The library's messages name Python arguments. Here they come to name the command's options."""
+"""Rewording the library's messages, so that they name options instead of Python arguments."""
 
 import re
 from collections.abc import Collection
@@ -23,7 +23,7 @@ _ARGUMENT = re.compile(
 
 
 def in_options(message: str, options: Collection[str]) -> str:
-    """`message` with each argument spelt as the one of `options` that sets it, if there is one."""
+    """Replace each argument in `message` with its flag, if the flag is among `options`."""
 
     def spelt(match: re.Match[str]) -> str:
         name = match["name"] or ""

@@ -15,9 +15,6 @@ if TYPE_CHECKING:
 
 Grades = dict[Any, Any]
 
-SELF_QUERIES = "the queries are also documents of the corpus"
-"""How the warning about such a collection begins, so that a caller can filter it."""
-
 _SHARED_WORDS = 0.8
 
 

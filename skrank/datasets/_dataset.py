@@ -10,13 +10,7 @@ import Stemmer
 from skrank._fields import quote
 from skrank._utils.output import report
 from skrank._utils.pickling import Versioned
-from skrank.datasets._alignment import (
-    SELF_QUERIES,
-    Grades,
-    finds_itself,
-    match_documents,
-    match_queries,
-)
+from skrank.datasets._alignment import Grades, finds_itself, match_documents, match_queries
 from skrank.datasets._by_id import ById, CountingList, by_id
 from skrank.io._trec import without_zeros
 
@@ -130,8 +124,9 @@ class Dataset(Versioned):
         self._finds_itself = finds_itself(self.corpus, self.topics, self.qrels)
         if self._finds_itself:
             report(
-                f"{SELF_QUERIES}, under the same ids, so each would find itself first; search "
-                "the topics with Retriever(..., exclude_self=True), as data.retriever(ranker) does"
+                "the queries are also documents of the corpus, under the same ids, so each would "
+                "find itself first; search the topics with Retriever(..., exclude_self=True), as "
+                "data.retriever(ranker) does"
             )
 
     @property
