@@ -14,12 +14,14 @@ nav:
   - Guides:
       - Searching:
           - guide.md
-          - queries.md
           - records.md
+          - queries.md
           - text.md
           - files.md
           - saving.md
           - applications.md
+          - serving.md
+          - matching.md
       - Ranking:
           - models.md
           - fusion.md
@@ -37,6 +39,7 @@ nav:
           - distributed.md
   - Reference:
       - All names: reference.md  # docs/site/reference.py adds a page for each name that this lists
+      - input-formats.md
   - Background:
       - speed.md
       - papers.md
