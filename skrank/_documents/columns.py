@@ -41,8 +41,8 @@ class Ordinals(NamedTuple):
     """
 
     values: NDArray[np.object_]
-    rows: NDArray[np.int64]
-    codes: NDArray[np.int64]
+    rows: NDArray[np.int32]
+    codes: NDArray[np.int32]
 
 
 class Column:
@@ -84,7 +84,7 @@ class Column:
             kept = (rows << 32 | codes)[live.mask[part.rows] & is_filled[codes]]
             pairs.append(kept if part.is_flat else np.unique(kept))
         joined = np.concatenate(pairs)
-        return Ordinals(values, joined >> 32, joined & 0xFFFFFFFF)
+        return Ordinals(values, (joined >> 32).astype(np.int32), joined.astype(np.int32))
 
     def numbers(self) -> NDArray[np.float64]:
         """The `Encoded.numbers` of all the cells."""

@@ -1,6 +1,6 @@
 """A segment's positions inverted by term, and the look-up of its words by their spelling."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from skrank._index.lists import kernels_for
 from skrank._text.analyzer import Word
-from skrank._utils.arrays import offsets_of, owners, ranges
+from skrank._utils.arrays import offsets_of, owners, ranges, slices
 from skrank._utils.cache import cached_property
+
+_TOKENS_AT_A_TIME = 1 << 20
+_LAST_CHARACTER = "\U0010ffff"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +31,8 @@ class InvertedWords:
 
     def position_of(self, tokens: NDArray) -> NDArray:
         """The position of the tokens at these places."""
+        if not len(self.overlaps):
+            return tokens
         return tokens - self.overlaps.searchsorted(tokens, "right").astype(tokens.dtype)
 
     @cached_property
@@ -52,21 +58,59 @@ class InvertedWords:
         lists = 2 * np.array([numbers[term] for term in terms if term in numbers], np.int64)
         return np.sort(positions[ranges(starts[lists], starts[lists + 1] - starts[lists])])
 
+    def starts_of(self, phrase: Sequence[str]) -> NDArray:
+        """Where the terms of a phrase follow one another, provided that no tokens overlap.
+
+        It reads the tokens around the rarest term, so a common term costs no more than another. A
+        result may reach across the end of a text.
+        """
+        (numbers, lists), (_, starts, positions) = self._lists, self._inverted
+        if not all(map(numbers.__contains__, phrase)):
+            return positions[:0]
+        own = [numbers[term] for term in phrase]
+        sizes = [starts.item(2 * number + 2) - starts.item(2 * number) for number in own]
+        rarest, *others = sorted(range(len(own)), key=sizes.__getitem__)
+        found = self.places_of(phrase[rarest], stopped=True)
+        for i in others:
+            words = self.tokens.take(np.add(found, i - rarest, dtype=np.intp), mode="clip")
+            found = found[lists.take(words) >> 1 == own[i]]
+        return found - rarest if rarest else found
+
     @cached_property
-    def _inverted(self) -> tuple[dict[str, int], NDArray, NDArray]:
-        """Term t has the list of positions 2t, and the list 2t + 1 where it is a stop word."""
+    def counts(self) -> NDArray[np.int64]:
+        """How often each word occurs. In one go, NumPy would copy all tokens as 64-bit numbers."""
+        counts = np.zeros(len(self.words), np.int64)
+        for batch in slices(len(self.tokens), 4 * _TOKENS_AT_A_TIME):
+            counts += np.bincount(self.tokens[batch], minlength=len(counts))
+        return counts
+
+    @cached_property
+    def _lists(self) -> tuple[dict[str, int], NDArray[np.int32]]:
+        """The number t of each term, and each word's list: 2t, or 2t + 1 if it is a stop word."""
         numbers: defaultdict[str, int] = defaultdict(count().__next__)
         lists = np.array([2 * numbers[term] + stopped for _, term, stopped in self.words], np.int32)
-        positions = self.position_of(np.arange(len(self.tokens), dtype=self.bounds.dtype))
-        arrays = positions, lists[self.tokens], np.array([0, len(positions)], positions.dtype)
-        by_list = sparse.csr_array(arrays, shape=(1, 2 * len(numbers))).tocsc()  # A counting sort.
-        return dict(numbers), by_list.indptr, by_list.data
+        return dict(numbers), lists
+
+    @cached_property
+    def _inverted(self) -> tuple[dict[str, int], NDArray, NDArray]:
+        """The terms' numbers, where each list starts, and the positions, by a counting sort."""
+        (numbers, lists), size, dtype = self._lists, len(self.tokens), self.bounds.dtype
+        if not (kernels := kernels_for(size)):
+            positions = self.position_of(np.arange(size, dtype=dtype))
+            arrays = positions, lists[self.tokens], np.array([0, size], dtype)
+            by_list = sparse.csr_array(arrays, shape=(1, 2 * len(numbers))).tocsc()
+            return numbers, by_list.indptr, by_list.data
+        starts = offsets_of(np.bincount(lists, self.counts, 2 * len(numbers)))
+        cursors, positions = starts.copy(), np.empty(size, dtype)
+        for batch in slices(size, _TOKENS_AT_A_TIME):
+            own = self.position_of(np.arange(*batch.indices(size), dtype=dtype))
+            kernels.distribute(lists.take(self.tokens[batch]), own, cursors, positions)
+        return numbers, starts, positions
 
     def spelt(self, text: str, whole: bool = False) -> range:
         """The words that begin with `text`, or that are the `whole` of it."""
-        end = None if whole else len(text)
-        first = bisect_left(self.words, (text,))
-        return range(first, bisect_right(self.words, text, first, key=lambda word: word[0][:end]))
+        first, beyond = bisect_left(self.words, (text,)), "\0" if whole else _LAST_CHARACTER
+        return range(first, bisect_left(self.words, (text + beyond,), first))
 
     def within(self, word: str, edits: int) -> list[int]:
         """The words within some edits of `word`."""
@@ -76,15 +120,18 @@ class InvertedWords:
         # An edit changes the length by at most 1, and adds and removes at most one letter.
         order, lengths, letters = self._by_length
         first, end = lengths.searchsorted([len(word) - edits, len(word) + edits + 1]).tolist()
-        if first == end:
-            return []
-        codes = [ord(letter) % 32 for letter in word]
-        bits = {1 << code + 32 * (code in codes[:at]) for at, code in enumerate(codes)}
-        own, letters = np.uint64(sum(bits)), letters[first:end]
-        close = np.flatnonzero(np.bitwise_count(letters ^ own) <= 2 * edits)
-        shared = letters[close] & own
-        differing = np.maximum(*(np.bitwise_count(side ^ shared) for side in (letters[close], own)))
-        places = order[first + close[differing <= edits]].tolist()
+        bits = 0
+        for letter in word:
+            bit = 1 << ord(letter) % 32
+            bits |= bit << 32 if bits & bit else bit
+        own, letters = np.uint64(bits), letters[first:end]
+        if kernels := kernels_for(len(letters) // 8):  # NumPy is quick at this.
+            close = np.empty(len(letters), np.int64)
+            close = close[: kernels.close_sets(letters, own, int(edits), close)]
+        else:
+            added, removed = np.bitwise_count(letters & ~own), np.bitwise_count(own & ~letters)
+            close = np.flatnonzero(np.maximum(added, removed) <= edits)
+        places = order[first:end].take(close).tolist()
         choices = [self.words[place][0] for place in places]
         found = process.extract(word, choices, scorer=OSA.distance, score_cutoff=edits, limit=None)
         return [places[choice] for _, _, choice in found]

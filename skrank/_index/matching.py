@@ -1,7 +1,8 @@
 """The matches of clauses among positions, and their postings in a snapshot."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, Literal, NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._index.inverted import InvertedWords
+from skrank._index.lists import among
+from skrank._text.analyzer import Token
 from skrank._weighting.notation import Array
 
 
@@ -28,6 +31,8 @@ class ClauseKey(NamedTuple):
 
     patterns: tuple[Pattern, ...]
     weights: tuple[float, ...] | None
+    columns: tuple[int, ...] | None = None
+    """The index's terms, if the clause's postings are the sum of theirs."""
 
 
 class ClausePostings(NamedTuple):
@@ -42,8 +47,8 @@ class ClausePostings(NamedTuple):
     """The unweighted counts, with a row for each field; or with one, if fields have no weights."""
 
 
-def matches(positions: InvertedWords, pattern: Pattern) -> tuple[NDArray, NDArray, NDArray]:
-    """The first and last position of each match, ascending, and the text that holds it."""
+def _matches(positions: InvertedWords, pattern: Pattern) -> tuple[NDArray, NDArray]:
+    """The first position of each match, ascending, and the text that holds it."""
     size = min(pattern.size, len(positions.tokens))
     if pattern.kind == "any" or not pattern.terms:
         starts = ends = positions.places_of_any(pattern.terms)
@@ -51,28 +56,58 @@ def matches(positions: InvertedWords, pattern: Pattern) -> tuple[NDArray, NDArra
         starts, ends = _exact(positions, pattern.terms)
     elif pattern.kind == "near":
         starts, ends = _near([positions.places_of(term) for term in pattern.terms], size)
+    elif not (size or len(positions.overlaps)):
+        starts = positions.starts_of(pattern.terms)
+        ends = starts + (len(pattern.terms) - 1)
     else:
         lists = {term: positions.places_of(term, stopped=True) for term in set(pattern.terms)}
         starts, ends = _phrase([lists[term] for term in pattern.terms], size, positions.bounds)
     following = positions.bounds.searchsorted(starts, "right")
     if starts is ends and pattern.field is None:
-        return starts, ends, following - 1
-    kept = ends < positions.bounds[following]
+        return starts, following - 1
+    kept = ends < positions.bounds.take(following)
     if pattern.field is not None:
         kept &= (following - 1) % positions.n_fields == pattern.field
-    return starts[kept], ends[kept], following[kept] - 1
+    return starts[kept], following[kept] - 1
+
+
+def marked(tokens: Sequence[Token], pattern: Pattern) -> Iterator[tuple[int, int]]:
+    """The offsets to highlight in one text. Its `tokens` include all with the pattern's terms."""
+    kind, terms = pattern.kind, pattern.terms
+    if kind == "exact":
+        if tokens and tuple(token.word for token in tokens) == terms:
+            is_one = tokens[0].position == tokens[-1].position
+            yield tokens[-1 if is_one else 0].start, tokens[-1].end
+        return
+    held = [t for t in tokens if t.term in terms and (kind == "phrase" or not t.stopped)]
+    if kind == "any":
+        yield from ((token.start, token.end) for token in held)
+        return
+    if len({token.term for token in held}) < len(set(terms)):
+        return
+    places, end = [token.position for token in tokens], tokens[-1].position + 1
+    lists = [np.array([t.position for t in held if t.term == term]) for term in terms]
+    size = min(pattern.size, end)
+    found = _near(lists, size) if kind == "near" else _phrase(lists, size, np.array([0, end]))
+    for first, last in zip(found[0].tolist(), found[1].tolist(), strict=True):
+        own = tokens[bisect_left(places, first) : bisect_right(places, last)]
+        if kind == "phrase":
+            yield own[-1 if first == last else 0].start, own[-1].end
+        else:
+            yield from ((token.start, token.end) for token in own if token.term in terms)
 
 
 def postings(positions: InvertedWords, key: ClauseKey) -> tuple[NDArray, Array, NDArray]:
     """The docs that hold a clause, its counts there, and the counts by field."""
-    found = [matches(positions, pattern) for pattern in key.patterns]
-    texts = found[0][2]
+    found = [_matches(positions, pattern) for pattern in key.patterns]
+    texts = found[0][1]
     if len(found) > 1:  # Alternatives that start at one position are one match.
-        starts, _, texts = map(np.concatenate, zip(*found, strict=True))
+        starts, texts = map(np.concatenate, zip(*found, strict=True))
         texts = texts[np.unique(starts, return_index=True)[1]]
     n_fields = positions.n_fields
     docs = texts if n_fields == 1 else texts // n_fields
-    is_first = np.ones(len(docs) + 1, bool)
+    is_first = np.empty(len(docs) + 1, bool)
+    is_first[0] = is_first[-1] = True
     np.not_equal(docs[1:], docs[:-1], out=is_first[1:-1])
     edges = is_first.nonzero()[0]
     if key.weights is None:
@@ -94,13 +129,6 @@ def summed_words(parts: Sequence[list[tuple[str, str, int]]]) -> list[tuple[str,
     for word, term, count in chain(*parts):
         counts[word, term] += count
     return [(word, term, count) for (word, term), count in counts.items()]
-
-
-def among(values: NDArray, ascending: NDArray) -> NDArray[np.bool_]:
-    """Whether each value is in a sorted array."""
-    if not len(ascending):
-        return np.zeros(len(values), bool)
-    return ascending.take(ascending.searchsorted(values), mode="clip") == values
 
 
 def _phrase(lists: Sequence[NDArray], slop: int, bounds: NDArray) -> tuple[NDArray, NDArray]:

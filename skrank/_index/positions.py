@@ -79,14 +79,10 @@ class Positions(Versioned):
     def counts(self, live: LiveDocs) -> NDArray[np.int64]:
         """How often the live documents hold each word."""
         if not len(live.deleted):
-            return self._counts
+            return self.inverted.counts
         starts, ends = (self.offsets[(live.deleted + n) * self.n_fields] for n in (0, 1))
         gone = self.tokens[ranges(starts, ends - starts)]
-        return self._counts - np.bincount(gone, minlength=len(self.words))
-
-    @cached_property
-    def _counts(self) -> NDArray[np.int64]:
-        return np.bincount(self.tokens, minlength=len(self.words))
+        return self.inverted.counts - np.bincount(gone, minlength=len(self.words))
 
     # Files.
 

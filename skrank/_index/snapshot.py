@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from skrank._ids import DocumentIds
+from skrank._index.lists import summed
 from skrank._index.matching import ClauseKey, ClausePostings, postings, summed_words
 from skrank._index.positions import Positions
 from skrank._index.segment import Segment
@@ -44,6 +45,14 @@ class Leaf:
     def rows_of(self, docs: NDArray) -> NDArray:
         rows = self.live.rows_of(docs)
         return rows + self.first_row if self.first_row else rows
+
+    def summed_postings(self, columns: Sequence[int]) -> tuple[NDArray, Array]:
+        """The docs that hold any of some terms, and the sum of the terms' counts in each."""
+        segment, ordinals = self.segment, self.ordinals_of(np.array(columns, np.int64)).tolist()
+        offset = segment.offsets.item
+        spans = [slice(offset(each), offset(each + 1)) for each in ordinals if each >= 0]
+        docs, counts = ([own[span] for span in spans] for own in (segment.docs, segment.counts))
+        return summed(docs, counts, self.live.size)
 
     def postings(self, ordinals: NDArray, docs: NDArray, tf: NDArray) -> Postings:
         """Some of the segment's postings as formulas see them, with the snapshot's numbers."""
@@ -274,11 +283,15 @@ class Snapshot(Index):
             return known
         parts = []
         for leaf in self._positioned():
-            docs, tf, field_tf = postings(leaf.segment.positions.inverted, key)  # type: ignore[union-attr]
+            if key.columns is None:
+                docs, tf, field_tf = postings(leaf.segment.positions.inverted, key)  # type: ignore[union-attr]
+            else:
+                docs, tf = leaf.summed_postings(key.columns)
+                field_tf = tf[None]
             if len(leaf.live.deleted):
                 kept = leaf.live.mask[docs]
                 docs, tf, field_tf = docs[kept], tf[kept], field_tf[:, kept]
-            parts.append((leaf.rows_of(docs).astype(np.uint32), tf, field_tf))
+            parts.append((leaf.rows_of(docs).astype(np.uint32, copy=False), tf, field_tf))
         rows, tf, field_tf = (
             parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
         )

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.base import clone
 
 from skrank._index import Index
-from skrank._index.matching import among
+from skrank._index.lists import among
 from skrank._rankers.base import MetaRanker, fit_member, inputs_of
 from skrank._rankers.spaces import Space, integers, nested, uniform
 from skrank._rankers.term import (

@@ -172,6 +172,9 @@ class FittedModel(Stage):
     def retrieve(self, request: Request) -> Hits:
         return self.scorer.search(self.plan(request.queries), request)
 
+    def matches(self, request: Request) -> NDArray | None:
+        return self.scorer.matches(self.plan(request.queries), request.candidates)
+
     def rescore(self, request: Request, documents: Candidates) -> Array:
         return self.scorer.rescore(self.plan(request.queries), documents)
 

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from skrank._documents import Documents, documents_of
 from skrank._documents.values import OTHER, is_mixed, kinds_in, report_sorted_figures
 from skrank._retrievers.groups import Groups
+from skrank._retrievers.rewriting import QueryStage
 from skrank._retrievers.searcher import View
-from skrank._search import Request
+from skrank._search import Candidates, Request
 from skrank._text.snippets import Snippets, Span
 from skrank._utils.arrays import offsets_of, ranges
 from skrank._utils.output import quote
@@ -28,6 +29,7 @@ Highlights = dict[str, list[Span]]
 
 _POOL = 1000
 """The matches of a retriever that ranks every document, as many as `search` gives by default."""
+_SAMPLE = 100
 
 
 @dataclass(frozen=True)
@@ -110,15 +112,22 @@ def collect(
     check_integer("offset", offset, 0)
     check_integer("limit", limit, 0)
     documents, groups, end = documents_of(view.searcher.corpus), view.groups, offset + limit
-    rows, scores = _browsed(view, request) if browse else _matches(view, request)
-    keys = [_sort_key(documents, name)[rows] for name in _names("sort", sort)]
-    order = np.arange(len(rows))
-    if keys and groups is None and end < len(rows):  # Only these can reach the page.
-        order = np.flatnonzero(keys[0] <= np.partition(keys[0], end)[end])
+    all_keys = [_sort_key(documents, name) for name in _names("sort", sort)]
+    if browse or (matches := _unranked(view, request)) is None:
+        rows, scores = _browsed(view, request) if browse else _ranked(view, request)
+        matches = rows
+    else:
+        if all_keys:
+            best = matches[_contenders(all_keys[0].take(matches), end)]
+            request = request._replace(candidates=Candidates.of_one(best))
+        found, _ = view.collect(request._replace(k=max(len(best) if all_keys else end, 1)), False)
+        rows, scores = found.rows, found.scores
+    keys = [key.take(rows) for key in all_keys]
+    order = _contenders(keys[0], end) if keys and groups is None else np.arange(len(rows))
     if keys:  # The sort is stable, so equal values stay in the order of relevance.
         order = order[np.lexsort([key[order] for key in reversed(keys)])]
     if groups is None:
-        hits, total = rows[order], len(rows)
+        hits, total = rows[order], len(matches)
     else:
         places, hits = groups.pairs(rows[order])
         firsts = np.sort(np.unique(hits, return_index=True)[1])
@@ -130,7 +139,7 @@ def collect(
             ranked = np.lexsort([by_id, -scores[order]])
             order, hits = order[ranked], hits[ranked]
         total = len(hits)
-    counts = {name: _facet(documents, name, rows, groups) for name in _names("facets", facets)}
+    counts = {name: _facet(documents, name, matches, groups) for name in _names("facets", facets)}
     ids, shown = view.hit_ids.take(hits[offset:end]), order[offset:end]
     return Collected(
         request.queries[0], ids, scores[shown].tolist(), rows[shown].tolist(), total, counts
@@ -138,29 +147,52 @@ def collect(
 
 
 def page_of(found: Collected, documents: Documents, finder: Callable[[], Snippets]) -> Page:
-    texts, cells = documents.texts, documents.cells
-    snippets = finder() if texts is not None and found.rows else None
-    hits = [
-        PageHit(
-            id_,
-            score,
-            {name: deepcopy(column[row]) for name, column in cells.items()},
-            snippets.of(texts[row]).text if snippets and texts else None,
-            highlights_of(documents, row, snippets) if snippets else {},
-        )
-        for id_, score, row in zip(found.ids, found.scores, found.rows, strict=True)
-    ]
+    cells, snippets = documents.cells, finder() if documents.by_field and found.rows else None
+    hits = []
+    for id_, score, row in zip(found.ids, found.scores, found.rows, strict=True):
+        record = {name: _copied(column[row]) for name, column in cells.items()}
+        snippet, highlights = None, {}
+        if snippets:
+            own: list[Any] = [record[name] for name in documents.fields]
+            snippet = snippets.of(" ".join(filter(None, own))).text
+            highlights = _highlights(documents.fields, own, snippets)
+        hits.append(PageHit(id_, score, record, snippet, highlights))
     return Page(hits, found.total, found.facets)
+
+
+def _copied(cell: object) -> object:
+    return cell if type(cell) in (str, int, float) else deepcopy(cell)
 
 
 def highlights_of(documents: Documents, row: int, snippets: Snippets) -> Highlights:
     if documents.by_field is None:
         raise ValueError("This corpus holds counts, but no texts.")
-    texts = zip(documents.fields, documents.by_field, strict=True)
-    return {name: spans for name, own in texts if (spans := snippets.spans(own[row], name))}
+    return _highlights(documents.fields, [texts[row] for texts in documents.by_field], snippets)
 
 
-def _matches(view: View, request: Request) -> tuple[NDArray, NDArray]:
+def _highlights(fields: Sequence[str], texts: Sequence[str], snippets: Snippets) -> Highlights:
+    names = fields if len(fields) > 1 else [None]
+    spans = zip(fields, map(snippets.spans, texts, names), strict=True)
+    return {name: own for name, own in spans if own}
+
+
+def _unranked(view: View, request: Request) -> NDArray | None:
+    """All matching records, ascending, if they can be counted without their scores."""
+    if view.group_by is not None or view.exclude_self or view.min_score is not None:
+        return None
+    return QueryStage(view.searcher).matches(request)
+
+
+def _contenders(keys: NDArray, k: int) -> NDArray:
+    """The places of the `k` lowest keys, and of all that equal one of these."""
+    if k >= len(keys):
+        return np.arange(len(keys))
+    # The best of a sample bound the best of all, so that few keys have to be partitioned.
+    places = np.flatnonzero(keys <= np.partition(keys[: _SAMPLE * (k + 1)], k)[k])
+    return places[keys[places] <= np.partition(keys[places], k)[k]]
+
+
+def _ranked(view: View, request: Request) -> tuple[NDArray, NDArray]:
     """All matching records and their scores, best first."""
     searcher = view.searcher
     is_pool = view.min_score is None and searcher.ranks_everything()
@@ -187,17 +219,17 @@ def _names(parameter: str, given: Columns) -> Sequence[str]:
     return names
 
 
-def _sort_key(documents: Documents, name: str) -> NDArray[np.int64]:
+def _sort_key(documents: Documents, name: str) -> NDArray[np.int32]:
     """A number for each record. A list counts as the first of its values in this order."""
     column = documents.column(name.removeprefix("-"))
 
-    def make() -> NDArray[np.int64]:
+    def make() -> NDArray[np.int32]:
         if is_mixed(column.examples) or OTHER in column.examples:
             held = " and ".join(f"{k}, {quote(v)}" for k, v in kinds_in(column.examples).items())
             raise TypeError(f"Cannot sort by {name!r}: it holds {held}.")
         values, rows, codes = column.ordinals
         report_sorted_figures(name.removeprefix("-"), values, column.examples)
-        key = np.full(len(documents), len(values))
+        key = np.full(len(documents), len(values), np.int32)
         np.minimum.at(key, rows, -codes if name.startswith("-") else codes)
         return key
 
@@ -212,17 +244,25 @@ def _facet(documents: Documents, name: str, rows: NDArray, groups: Groups | None
             "it, with a dot."
         )
     values, holders, codes = column.ordinals
-    offsets = documents.cache.of("facets").get(
-        name, lambda: offsets_of(np.bincount(holders, minlength=len(documents)))
-    )
+
+    def by_row() -> tuple[NDArray | None, NDArray]:
+        """Where each record's codes start, and the codes; or one code for each record."""
+        lengths = np.bincount(holders, minlength=len(documents))
+        if lengths.max(initial=0) > 1:
+            return offsets_of(lengths), codes
+        own = np.full(len(documents), len(values), np.min_scalar_type(len(values)))
+        own[holders] = codes
+        return None, own
+
+    offsets, codes_by_row = documents.cache.of("facets").get(name, by_row)
     if groups is not None:
         places, own = groups.pairs(rows)
         rows = rows[places]
-    lengths = offsets[1:][rows] - offsets[rows]
-    found = codes[ranges(offsets[rows], lengths)]
+    lengths: Any = 1 if offsets is None else offsets[1:][rows] - offsets[rows]
+    found = codes_by_row.take(rows if offsets is None else ranges(offsets[rows], lengths))
     if groups is not None:  # A group counts once for a value, however many of its records have it.
         found = np.unique(own.repeat(lengths) << 32 | found) & 0xFFFFFFFF
-    counts = np.bincount(found)
+    counts = np.bincount(found)[: len(values)]  # The code after the last is for a missing value.
     held = np.flatnonzero(counts)
     held = held[np.argsort(-counts[held], kind="stable")]
     return dict(zip(values[held].tolist(), counts[held].tolist(), strict=True))

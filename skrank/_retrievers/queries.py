@@ -12,7 +12,7 @@ from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
 from skrank._ids import check_unique
 from skrank._ids.labelled import labels_of
 from skrank._index import Snapshot
-from skrank._index.matching import among
+from skrank._index.lists import intersection
 from skrank._search import Candidates, QueryVectors
 from skrank._text import Lexicon, TextVectorizer
 from skrank._text.query import SINGLE, words_of
@@ -83,11 +83,8 @@ def conjunction(index: Snapshot, queries: QueryVectors) -> Candidates:
     """For each query that has terms, the documents that hold them all."""
     found = []
     for start, end in pairwise(queries.offsets):
-        lists = sorted(map(index.rows_with, queries.terms[start:end]), key=len)
-        rows = lists[0] if lists else np.empty(0, np.uint32)
-        for docs in lists[1:]:
-            rows = rows[among(rows, docs)]
-        found.append(rows)
+        lists = list(map(index.rows_with, queries.terms[start:end]))
+        found.append(intersection(lists) if lists else np.empty(0, np.uint32))
     return Candidates.of_rows(offsets_of(list(map(len, found))), np.concatenate([[], *found]))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
 
 from skrank._ids import DocumentIds
@@ -96,6 +97,10 @@ class RankerSearcher(Searcher):
         options = feedback_options(self.ranker, request.relevant)
         options |= {"candidates": request.candidates, "n_jobs": request.n_threads}
         return hits_of(self.ranker.search(request.queries.tocsr(), request.k, **options))
+
+    def matches(self, request: Request) -> NDArray | None:
+        stage = stage_of(self.ranker)
+        return None if self._has_own_search else stage.matches(self.for_ranker(request))
 
     def rescore(self, request: Request, documents: Candidates) -> Array:
         return stage_of(self.ranker).rescore(self.for_ranker(request), documents)

@@ -1,6 +1,5 @@
 """The terms and the postings that a query's clauses stand for in one index."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,12 +14,12 @@ from skrank._documents import Documents, Indexed
 from skrank._documents.documents import FieldWeights, unknown
 from skrank._documents.indexes import add_positions
 from skrank._index import Index
-from skrank._index.matching import ClauseKey, Pattern, among, matches
-from skrank._index.positions import Positions
+from skrank._index.lists import difference, intersection, union
+from skrank._index.matching import ClauseKey, Pattern, marked
 from skrank._retrievers.queries import knows_every_term
 from skrank._search.request import QueryVectors, StructuredQuery
 from skrank._text import Lexicon, TextVectorizer
-from skrank._text.analyzer import Analyzer
+from skrank._text.analyzer import Analyzer, Token
 from skrank._text.query import (
     Clause,
     Exact,
@@ -39,7 +38,8 @@ from skrank._text.query import (
     weighted,
     words_of,
 )
-from skrank._text.snippets import Snippets
+from skrank._text.snippets import Snippets, token_finder
+from skrank._utils.cache import cached_property
 from skrank._utils.estimators import shallow_copy
 from skrank._utils.output import quote, report
 from skrank._utils.validation import as_rows, canonical
@@ -55,7 +55,7 @@ Counted = tuple[Entry, float, Clause | None]
 """An entry, its count in the query, and the clause that `explain` shows for it."""
 
 
-@dataclass(slots=True)
+@dataclass
 class Resolver:
     """An index, with all that is needed to read a query in its terms."""
 
@@ -113,19 +113,14 @@ class Resolver:
         lists = [rows for part in parts for rows in self._lists(part, every)]
         if len(lists) <= 1:
             return lists[0] if lists else None
-        if not every:
-            return np.unique(np.concatenate(lists))
-        rows, *others = sorted(lists, key=len)
-        for other in others:
-            rows = rows[among(rows, other)]
-        return rows
+        return intersection(lists) if every else union(lists, self.index.shape[0])
 
     def _lists(self, part: Part, every: bool) -> Iterator[NDArray]:
         if isinstance(part, Query):
             rows = self.holding(part.must, True)
             if (rows := self.holding(part.should, False) if rows is None else rows) is not None:
                 excluded = self.holding(part.must_not, False)
-                yield rows if excluded is None else rows[~among(rows, excluded)]
+                yield rows if excluded is None else difference(rows, excluded)
         elif not (every and isinstance(part, Pairs)):
             for entry, _, _ in self._counted(part, every):
                 yield np.empty(0, np.uint32) if entry == -1 else self.index.rows_with(entry)
@@ -177,8 +172,23 @@ class Resolver:
                 clauses = [Prefix(last, field=part.field)]
         for clause in clauses:
             if patterns := self.patterns(clause):
-                entries.append((ClauseKey(patterns, self.weights), 1, clause))
+                entries.append((self._key(patterns), 1, clause))
         return entries
+
+    def _key(self, patterns: tuple[Pattern, ...]) -> ClauseKey:
+        """Alternative terms need no positions, if the index has counted every word once."""
+        [(kind, terms, _, field), *others] = patterns
+        if others or kind != "any" or field is not None or not self._counts_every_word:
+            return ClauseKey(patterns, self.weights)
+        columns = set(map(Lexicon(self.vectorizer).column_of, terms)) - {-1}
+        return ClauseKey(patterns, None, tuple(columns))
+
+    @cached_property
+    def _counts_every_word(self) -> bool:
+        own, analyzer = self.vectorizer, self.vectorizer.build_analyzer()
+        if type(own) is not TextVectorizer or self.weights or Lexicon(own).prunes:
+            return False
+        return analyzer.ngram_range == (1, 1) and not (analyzer.char_ngrams or analyzer.max_chars)
 
     def _plain(self, text: str) -> list[Counted]:
         own = self.vectorizer
@@ -328,8 +338,11 @@ class Resolver:
             e.patterns if isinstance(e, ClauseKey) else (Pattern("any", (terms[e],)),)
             for e in entries
         ]
-        analyzer = replace(own.build_analyzer(), max_chars=None)
-        return Snippets((), "", partial(_found_in, analyzer, patterns, self.fields), len(patterns))
+        flat = [each for alternatives in patterns for each in alternatives]
+        wanted = {term for each in flat for term in each.terms}
+        needs_all = any(each.kind == "exact" for each in flat)
+        tokens = token_finder(own.build_analyzer()).for_terms(None if needs_all else wanted)
+        return Snippets((), "", partial(_found_in, tokens, patterns, self.fields), len(patterns))
 
     def suggestions(self, text: str, k: int) -> list[str]:
         """See `BaseRetriever.suggest`."""
@@ -361,22 +374,15 @@ def check_field(name: str, fields: Sequence[str]) -> None:
 
 
 def _found_in(
-    analyzer: Analyzer, patterns: Sequence[tuple[Pattern, ...]], fields: Sequence[str],
-    text: str, field: str | None,
+    tokens_of: Callable[[str], list[Token]], patterns: Sequence[tuple[Pattern, ...]],
+    fields: Sequence[str], text: str, field: str | None,
 ) -> Iterator[tuple[int, int, int]]:  # fmt: skip
     """The offsets of each match in one text, and the number of its clause."""
-    tokens, positions = analyzer.tokens(text), Positions.of([text], analyzer).inverted
-    places = [token.position for token in tokens]
-    for number, pattern in ((n, each) for n, own in enumerate(patterns) for each in own):
-        if field is not None and pattern.field is not None and fields[pattern.field] != field:
-            continue
-        starts, ends, _ = matches(positions, pattern._replace(field=None))
-        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
-            own = tokens[bisect_left(places, start) : bisect_right(places, end)]
-            if pattern.kind in ("phrase", "exact"):
-                yield own[-1 if start == end else 0].start, own[-1].end, number
-            else:
-                yield from ((t.start, t.end, number) for t in own if t.term in pattern.terms)
+    tokens = tokens_of(text)
+    for number, alternatives in enumerate(patterns if tokens else ()):
+        for pattern in alternatives:
+            if field is None or pattern.field is None or fields[pattern.field] == field:
+                yield from ((start, end, number) for start, end in marked(tokens, pattern))
 
 
 def default_edits(word: str) -> int:

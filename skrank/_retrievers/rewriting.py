@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from skrank._index.matching import among
+from skrank._index.lists import difference
 from skrank._retrievers.queries import texts_of
 from skrank._retrievers.resolver import check_field
 from skrank._run import Hits
@@ -116,6 +116,12 @@ class QueryStage(Stage):
             return self.searcher.retrieve(request)
         return Hits.joined([self._retrieve(one, first) for one, _, first in self.each(request)])
 
+    def matches(self, request: Request) -> NDArray | None:
+        if not has_structure((request := self._rewritten(request)).queries):
+            return self.searcher.matches(request)
+        [(one, _, first)] = self.each(request)
+        return self.searcher.matches(one) if first is None else None
+
     def rescore(self, request: Request, documents: Candidates) -> Array:
         """A document that `must` or `must_not` rules out scores minus infinity."""
         if not has_structure((request := self._rewritten(request)).queries):
@@ -204,7 +210,7 @@ class QueryStage(Stage):
         if rows is None and any(map(is_limited_query, query.should)):
             rows = resolver.holding(query.should, False)
         if rows is not None:
-            return Candidates.of_one(rows if excluded is None else rows[~among(rows, excluded)])
+            return Candidates.of_one(rows if excluded is None else difference(rows, excluded))
         return None if excluded is None else Candidates.without(excluded, len(self.searcher.ids))
 
     def _first(self, query: Part) -> Candidates | None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._ids import DocumentIds
-from skrank._index.matching import among
+from skrank._index.lists import among
 from skrank._run.sets import ForQueries, read_sets
 from skrank._utils.arrays import offsets_of, ranges, read_only
 from skrank._utils.sequences import LiveDocs

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._index import Snapshot
-from skrank._index.matching import among
+from skrank._index.lists import among
 from skrank._run import Hits
 from skrank._search.candidates import Candidates
 from skrank._search.plan import Plan

@@ -144,6 +144,13 @@ class Stage:
         """The best k documents for each query, among those that the filter allows."""
         raise NotImplementedError
 
+    def matches(self, request: Request) -> NDArray | None:
+        """The rows of all hits of one query, ascending, or None if only ranking can find them.
+
+        A stage that gives them must score each document the same under any filter.
+        """
+        return None
+
     def rescore(self, request: Request, documents: Candidates) -> Array:
         """The scores of the `listed` documents, whether or not they match.
 

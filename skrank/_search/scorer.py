@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._index import Leaf, Snapshot
+from skrank._index.lists import intersection, union
 from skrank._run import Hits
 from skrank._search.candidates import Candidates
 from skrank._search.clauses import ClauseScorer
@@ -16,6 +17,7 @@ from skrank._search.plan import Plan, overflow
 from skrank._search.request import Request
 from skrank._search.weights import PlainWeights, Weights
 from skrank._utils.arrays import reduce_rows, slices_by
+from skrank._utils.cache import cached_property
 from skrank._utils.concurrency import JitThreshold, import_compiled, jit_is_disabled
 from skrank._weighting.notation import Array, Formula
 
@@ -67,6 +69,24 @@ class Scorer:
                 rows = scorer.leaf.rows_of(hits.rows).astype(np.int32)
                 parts.append(Hits(hits.offsets, rows, hits.scores, self._snapshot.ids))
         return merge_top(parts[1:] or parts, k)
+
+    def matches(self, plan: Plan, allowed: Candidates | None) -> NDArray | None:
+        """The allowed rows that hold a term of one query, unless the model may rule some out."""
+        if plan.match_all or self._rules_out:
+            return None
+        index, (size, n_terms) = self._snapshot, self._snapshot.shape
+        lists = [
+            index.rows_with(term) if term < n_terms else plan.clauses[term - n_terms].rows
+            for term in set(plan.terms.tolist())
+        ]
+        if allowed is not None and allowed.mask is None:
+            return union([intersection([rows, allowed.of_query(0)]) for rows in lists], size)
+        rows = union(lists, size)
+        return rows if allowed is None else rows[allowed.allows(rows)]
+
+    @cached_property
+    def _rules_out(self) -> bool:
+        return bool(np.isneginf(self._biases).any())
 
     def rescore(self, plan: Plan, documents: Candidates) -> Array:
         """The scores of the `listed` documents, whether or not they match a term."""

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 Form = Literal["NFC", "NFD", "NFKC"]
 _Edit = tuple[int, int, int]
@@ -56,10 +56,6 @@ class OffsetTracker(Editor):
         last = origins[np.asarray(ends, np.intp) - 1]
         after = origins.searchsorted(last, "right")
         return origins[np.asarray(starts, np.intp)].tolist(), origins[after].tolist()
-
-    def edited(self, offsets: ArrayLike) -> NDArray[np.intp]:
-        """Map offsets in the original text to the edited one."""
-        return self._origins.searchsorted(np.asarray(offsets))
 
     def sub(self, pattern: re.Pattern[str], template: str, text: str) -> str:
         self._record(

@@ -2,13 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Set
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache, partial
+from itertools import compress, count
+from operator import itemgetter
 from typing import NamedTuple
 
-from skrank._text.analyzer import Analyzer
-from skrank._text.offsets import OffsetTracker
+from skrank._text.analyzer import Analyzer, Token
+from skrank._text.tokenizers import SimpleTokenizer
+from skrank._utils.cache import cached_property
 
 _WIDTH = 160
 """The most characters in a snippet."""
@@ -17,8 +20,9 @@ _LEAD = 30
 _BLOCK = re.compile(r".{1,8192}(?:.{0,1024}?(?<!-)[ \n](?=\D))?", re.DOTALL)
 """A long document is analysed a block at a time. A block ends between words, if it can."""
 
-_SPACING = re.compile(r"^\s+|\s+$")
-_EXTRA_SPACE = re.compile(r"\s{2,}|[^\S ]")
+_REMEMBERED_WORDS = 50_000
+_SPACED_WORDS = bytes(ord(c.lower() if c.isalnum() else " ") for c in map(chr, range(128))) * 2
+"""Translates ASCII to its words in lower case, with spaces in the place of everything else."""
 _UNBROKEN = re.compile(r"\S+")
 _PLAIN_WORDS = Analyzer(stop_words=frozenset(), stemmer=None)
 
@@ -43,26 +47,70 @@ class _Match(NamedTuple):
     """1 for the same term, or else the share of the query word's character n-grams."""
 
 
+class TokenFinder(dict[bytes, str]):
+    """Finds the tokens that have certain terms. It remembers the terms of the words that it meets.
+
+    ASCII under the simple tokenizer is only split into words, which is ten times as quick as
+    `Analyzer.tokens`.
+    """
+
+    def __init__(self, analyzer: Analyzer):
+        self._analyzer = replace(analyzer, max_chars=None)
+        self._splits_ascii = type(analyzer.rules) is SimpleTokenizer and not analyzer.turkish
+
+    def __missing__(self, word: bytes) -> str:
+        if len(self) >= _REMEMBERED_WORDS:
+            self.clear()
+        [term] = [self[word]] = self._analyzer.stems([word.decode()])
+        return term
+
+    def for_terms(self, terms: Set[str] | None) -> Callable[[str], list[Token]]:
+        """A function that gives a text's tokens. It may leave out those without the `terms`."""
+        return self._analyzer.tokens if terms is None else partial(self._tokens, terms)
+
+    def _tokens(self, terms: Set[str], text: str) -> list[Token]:
+        if not (self._splits_ascii and text.isascii()):
+            return self._analyzer.tokens(text)
+        spaced = b" %b " % text.encode().translate(_SPACED_WORDS)
+        words, tokens, end = spaced.split(), [], 0
+        for position in compress(count(), map(terms.__contains__, map(self.__getitem__, words))):
+            start = spaced.find(b" %b " % words[position], end)
+            word, term = words[position].decode(), self[words[position]]
+            end = start + len(word)
+            tokens.append(
+                Token(term, word, position, start, end, word in self._analyzer.stop_words)
+            )
+        return tokens
+
+
+token_finder = lru_cache(4)(TokenFinder)
+
+
 class _TokenMatcher:
     """Matches words by their stems, or by their character n-grams if the analyzer makes those."""
 
     def __init__(self, analyzer: Analyzer, query: str):
         self._analyzer = analyzer
-        tokens = (token for token in analyzer.tokens(query) if not token.stopped)
-        self._wanted = {token.term: set(self._indexed(token.word)) for token in tokens}
+        words = analyzer.words(query)
+        self._wanted = dict(zip(analyzer.stems(words), map(self._indexed, words), strict=True))
+        terms = None if analyzer.char_ngrams else set(self._wanted)
+        self._tokens = token_finder(analyzer).for_terms(terms)
         self.strengths = cache(self._strengths)
 
     def words(self, text: str) -> list[str]:
         return self._analyzer.words(text)
 
-    def matches(self, text: str) -> Iterator[_Match]:
-        for token in self._analyzer.tokens(text):
-            for term, strength in () if token.stopped else self.strengths(token.word):
-                yield _Match(token.start, token.end, term, strength)
+    def matches(self, text: str) -> list[_Match]:
+        tokens = [token for token in self._tokens(text) if not token.stopped]
+        if self._analyzer.char_ngrams:
+            return [
+                _Match(t.start, t.end, *each) for t in tokens for each in self.strengths(t.word)
+            ]
+        return [_Match(t.start, t.end, t.term, 1.0) for t in tokens if t.term in self._wanted]
 
-    def _indexed(self, word: str) -> list[str]:
+    def _indexed(self, word: str) -> set[str]:
         analyzer = self._analyzer
-        return analyzer.pieces(word) if analyzer.char_ngrams else analyzer.stems([word])
+        return set(analyzer.pieces(word) if analyzer.char_ngrams else analyzer.stems([word]))
 
     def _strengths(self, word: str) -> list[tuple[Hashable, float]]:
         """The query's terms that a word matches, each with the strength of the match."""
@@ -109,16 +157,13 @@ class Snippets:
         self._find = find
         given = [analyzers] if callable(analyzers) else analyzers
         # Only single words are matched, wherever they stand in the document.
-        own = {
-            replace(each, ngram_range=(1, 1), max_chars=None): None
-            for each in given
-            if isinstance(each, Analyzer)
-        }
+        own = {_for_words(each): None for each in given if isinstance(each, Analyzer)}
         self._matchers: list[_TokenMatcher | _TermMatcher] = [
             *(_TokenMatcher(each, query) for each in own),
             *(_TermMatcher(each, query) for each in given if not isinstance(each, Analyzer)),
         ]
-        self._top_score = n_clauses or self._upper_bound(query)
+        self._query, self._n_clauses = query, n_clauses
+        self._last: tuple[str, str | None, list[_Match]] = "", None, []
 
     def spans(self, text: str, field: str | None = None) -> list[Span]:
         """The offsets of what matches in the text of a `field`, in order and without overlap."""
@@ -144,8 +189,6 @@ class Snippets:
 
     def _best_passage(self, document: str) -> tuple[str, int, list[_Match]]:
         """The document on one line, where its best passage starts, and the matches near that."""
-        tracker = OffsetTracker(document)
-        text = tracker.sub(_EXTRA_SPACE, " ", tracker.sub(_SPACING, "", document))
         best, first, nearby = 0.0, 0, []
         for block in _BLOCK.finditer(document):
             at = block.start()
@@ -153,15 +196,19 @@ class Snippets:
             if at and self._upper_bound(part) <= best:
                 continue
             found = self._matches(part)
-            offsets = tracker.edited([(at + match.start, at + match.end) for match in found])
-            moved = zip(offsets.tolist(), found, strict=True)
-            found = [match._replace(start=start, end=end) for (start, end), match in moved]
-            score, start = _best_window(found, before=int(tracker.edited(block.end())))
+            n_inside = sum(at + match.start < block.end() for match in found)
+            moved = _on_one_line(document, [at + offset for each in found for offset in each[:2]])
+            found = [_Match(moved[at + s], moved[at + e], term, x) for s, e, term, x in found]
+            score, start = _best_window(found, n_inside)
             if score > best:
                 best, first, nearby = score, start, found
-            if best >= self._top_score:
+            if block.end() < len(document) and best >= self._top_score:
                 break
-        return text, first, nearby
+        return " ".join(document.split()), first, nearby
+
+    @cached_property
+    def _top_score(self) -> float:
+        return self._n_clauses or self._upper_bound(self._query)
 
     def _upper_bound(self, text: str) -> float:
         """The score of a text as one window. It needs no offsets, so it is quick to find."""
@@ -174,15 +221,32 @@ class Snippets:
 
     def _matches(self, text: str, field: str | None = None) -> list[_Match]:
         """For each term of the query, the words that match it best. They are in text order."""
+        if (last := self._last)[:2] == (text, field):  # A page asks for a snippet, then for spans.
+            return last[2]
         found = {match for matcher in self._matchers for match in matcher.matches(text)}
         found |= {_Match(*each, 1.0) for each in self._find(text, field)}
-        best = _strongest(match[2:] for match in found)
-        strongest = (match for match in found if match.strength == best[match.term])
-        return sorted(strongest, key=lambda match: match[:2])
+        best = _strongest([match[2:] for match in found])
+        strongest = [match for match in found if match.strength == best[match.term]]
+        self._last = last = text, field, sorted(strongest, key=itemgetter(0, 1))
+        return last[2]
+
+
+@lru_cache(16)
+def _for_words(analyzer: Analyzer) -> Analyzer:
+    return replace(analyzer, ngram_range=(1, 1), max_chars=None)
+
+
+def _on_one_line(text: str, offsets: list[int]) -> dict[int, int]:
+    """Where each offset is once the text is stripped, and each run of white space is one space."""
+    moved, last, total = {}, len(text) - len(text.lstrip()), 0
+    for offset in sorted(offsets):
+        total += len(" ".join(f"|{text[last:offset]}|".split())) - 2
+        moved[offset], last = total, offset
+    return moved
 
 
 def _strongest(strengths: Iterable[tuple[Hashable, float]]) -> dict[Hashable, float]:
-    return dict(sorted(strengths, key=lambda each: each[1]))  # A term's last entry stays.
+    return dict(sorted(strengths, key=itemgetter(1)))  # A term's last entry stays.
 
 
 def _score(strengths: Iterable[tuple[Hashable, float]]) -> float:
@@ -190,14 +254,15 @@ def _score(strengths: Iterable[tuple[Hashable, float]]) -> float:
     return math.fsum(_strongest(strengths).values())
 
 
-def _best_window(matches: list[_Match], before: int) -> tuple[float, int]:
-    """The highest score of a window that starts `before` an offset, and its earliest start."""
+def _best_window(matches: list[_Match], n_starts: int) -> tuple[float, int]:
+    """The highest score of a window that starts at one of the first matches, and its start."""
     best, start, last = 0.0, 0, 0
-    for first, match in enumerate(matches):
+    for first, match in enumerate(matches[:n_starts]):
         while last < len(matches) and matches[last].start < match.start + _WIDTH - 2 * _LEAD:
             last += 1
-        score = _score(each[2:] for each in matches[first:last])
-        if score > best and match.start < before:
+        if last - first <= best:  # No match is stronger than 1.
+            continue
+        if (score := _score([each[2:] for each in matches[first:last]])) > best:
             best, start = score, match.start
     return best, start
 

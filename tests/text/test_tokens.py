@@ -85,7 +85,7 @@ def test_no_text_shifts_the_offsets_of_what_follows_it(analyze, text):
 def test_the_tracker_follows_normalisation(form, text):
     tracker = OffsetTracker(text)
     normal = tracker.normalize(form, text)
-    assert tracker.edited([len(text)]).tolist() == [len(normal)]
+    assert tracker._origins[len(normal) :].tolist() == [len(text)]
 
 
 @pytest.mark.parametrize("tokenizer", ["words", "code"])
