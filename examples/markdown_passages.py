@@ -1,6 +1,6 @@
-"""Search a folder of Markdown by passage, and show each file's best one.
+"""Search a folder of Markdown files, and show the best passage of each file.
 
-python markdown_passages.py [FOLDER [QUERY]]
+Usage: python markdown_passages.py [FOLDER [QUERY]]
 """
 
 import sys

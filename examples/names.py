@@ -1,4 +1,11 @@
-"""Match misspelt names against a list, or find no match: python names.py [FILE NAME...]"""
+"""Match misspelt names against a list, or report that there is no match.
+
+With `rapidfuzz` installed:
+
+    python names.py [FILE NAME...]
+
+FILE has one correct name on each line. Without arguments, the script matches some cities.
+"""
 
 import sys
 from pathlib import Path
@@ -10,19 +17,23 @@ from skrank import BM25, Reranker, Retriever, TextVectorizer
 CITIES = ["Ljubljana", "Reykjavík", "Thessaloniki", "Saint-Étienne", "Szczecin", "Rio de Janeiro"]
 
 
-def similarity(query, texts):
-    return [fuzz.ratio(query, text, processor=utils.default_process) for text in texts]
+def similarity(query, names):
+    """A score from 0 to 100 for each name, based on its edit distance from the query."""
+    return [fuzz.ratio(query, name, processor=utils.default_process) for name in names]
 
 
-def matcher(names, cut_off=75):
-    """Pieces of words find 50 names, and the edit distance chooses among them, from 0 to 100."""
-    pieces = TextVectorizer(None, char_ngrams=(2, 3))
-    first = Retriever(BM25(), {name: name for name in names}, vectorizer=pieces)
-    return Reranker(first, similarity, depth=50, min_score=cut_off).fit()
+def matcher(names, threshold=70):
+    """Find 50 candidates by their character n-grams, and choose among them by `similarity`."""
+    ngrams = TextVectorizer(language=None, char_ngrams=(2, 3), strip_accents=True)
+    candidates = Retriever(BM25(), {name: name for name in names}, vectorizer=ngrams)
+    return Reranker(candidates, similarity, depth=50, min_score=threshold).fit()
 
 
 if __name__ == "__main__":
     names = Path(sys.argv[1]).read_text("utf-8").splitlines() if sys.argv[1:] else CITIES
     typed = sys.argv[2:] or ["lubliana", "Reykyavik", "st etienne", "Tesalonica", "Melbourne"]
     for query, hits in zip(typed, matcher(names).search(typed, k=1), strict=True):
-        print(f"{query}: " + (f"{hits[0].doc} ({hits[0].score:.1f})" if hits else "no match"))
+        if hits:
+            print(f"{query}: {hits[0].doc} ({hits[0].score:.1f})")
+        else:
+            print(f"{query}: no match")
