@@ -42,7 +42,7 @@ class FrequencyCorrelation:
     rho : float
         Spearman's rank correlation.
     p_value : float
-        Two-sided.
+        The two-sided p-value of `rho`.
     terms : DataFrame
         The columns ``cf`` and ``df``, with a row per distinct query term.
     """
@@ -70,22 +70,18 @@ def frequency_correlation(
 ) -> FrequencyCorrelation:
     """Correlate the collection frequency (cf) of query terms with their document frequency (df).
 
-    A language model discounts a term by cf, and TF-IDF by df. The nearer rho is to 1, the more
-    alike they weigh the terms of these queries (Lu, Table 2). Each term counts once, and terms
-    that no document holds are dropped.
+    A language model discounts a term by its cf, and TF-IDF by its df. The closer rho is to 1, the
+    more alike the two models weigh these queries' terms (Lu, Table 2). Each term counts once, and
+    terms that occur in no document are dropped. The result is a `FrequencyCorrelation`.
 
     Parameters
     ----------
     corpus : Corpus, or what `Corpus` takes
         The documents whose terms are counted.
     queries : sequence of str, or mapping from id to str
-        If the corpus is a matrix of counts, so are the queries.
+        The queries. If the corpus is a matrix of counts, they must be counts too.
     vectorizer : transformer, optional
         By default ``TextVectorizer()``, which drops stop words and stems, as Lu did.
-
-    Returns
-    -------
-    FrequencyCorrelation
 
     Examples
     --------
@@ -97,13 +93,12 @@ def frequency_correlation(
     import pandas as pd
     from scipy.stats import spearmanr
 
-    # Through a retriever, the corpus's index is shared with those that search it.
+    # Fitting a retriever reuses any index that the corpus already has.
     retriever = Retriever(TfIdf(), corpus, vectorizer=vectorizer).fit()
     statistics, fitted = index_of(retriever.ranker_).statistics, retriever.vectorizer_
     counts = _counts_of(split_queries(queries)[0], fitted)
-    columns = np.unique(
-        check_counts(retriever.ranker_, counts, reset=False, allow_empty=True).nonzero()[1]
-    )
+    counts = check_counts(retriever.ranker_, counts, reset=False, allow_empty=True)
+    columns = np.unique(counts.nonzero()[1])
     columns = columns[statistics.df[columns] > 0]
     cf, df = statistics.cf[columns], statistics.df[columns]
     if len(columns) < 3:
@@ -126,9 +121,10 @@ def run_similarity(
     p: float = 0.9,
     k: int | None = None,
 ) -> "pd.DataFrame":
-    """How alike each pair of runs ranks, as a mean over the queries. It needs no judgments.
+    """Measure how similarly each pair of runs ranks the documents, without judgments.
 
-    Queries are matched by id. A query counts if either run has a hit for it.
+    The similarity is a mean over the queries for which either run has a hit. Queries are matched by
+    id.
 
     Parameters
     ----------
@@ -136,8 +132,8 @@ def run_similarity(
         Each is a `Run`, or what `Run.from_dict` takes.
     measure : {"rbo", "kendall", "overlap"}, default="rbo"
         "rbo" is the extrapolated rank-biased overlap of Webber, Moffat and Zobel. "kendall" is
-        Kendall's tau over the documents that both runs retrieve, for the queries that have at least
-        two. "overlap" is the number of those documents over the length of the longer ranking.
+        Kendall's tau over the documents that both runs retrieve, and skips a query with fewer than
+        two. "overlap" is the number of shared documents divided by the longer ranking's length.
     p : float, default=0.9
         For "rbo", the weight of each rank relative to the rank before it.
     k : int, optional
@@ -196,7 +192,7 @@ def _similarity(one: Sequence[str], other: Sequence[str], measure: str, p: float
         return kendalltau(*shared.T).statistic if len(shared) > 1 else np.nan
     if measure == "overlap" or not len(shared):
         return len(shared) / long if long else np.nan
-    # Past the end of the shorter ranking, its unseen hits are taken to agree as its seen hits do.
+    # Beyond its end, the shorter ranking is assumed to agree at the same rate as before.
     depth = np.arange(1, long + 1)
     overlap = np.bincount(shared.max(axis=1), minlength=long).cumsum()
     agreement = (overlap + overlap[short - 1] / short * (depth - short).clip(min=0)) / depth
@@ -206,25 +202,25 @@ def _similarity(one: Sequence[str], other: Sequence[str], measure: str, p: float
 def predict_performance(
     retriever: Any, Q: Queries, *, k: int = 100, mu: float = 2000
 ) -> "pd.DataFrame":
-    """Predict how well each query will do, without judgments. A higher value predicts a better one.
+    """Predict how well each query will do, without judgments. Higher values are better.
 
-    As published, the predictors use query likelihood. Here that is the Dirichlet language model's
-    ``ln P(q|d)`` of the retriever's best `k` documents, whichever model ranked them. ``P(q|c)`` is
-    the likelihood under the whole collection, and terms that no document holds are dropped.
+    As in their papers, the predictors use query likelihood. ``P(q|d)`` is that of the Dirichlet
+    language model, for each of the retriever's best `k` documents, whichever model ranked them.
+    ``P(q|c)`` is the likelihood under the collection. Terms that occur in no document are dropped.
 
     - ``avg_idf`` is the mean of ``ln(N/df)`` over the query's distinct terms.
-    - ``nqc``, normalised query commitment, is the standard deviation of ``ln P(q|d)`` over
+    - ``nqc``, normalised query commitment, is the standard deviation of ``ln P(q|d)`` divided by
       ``|ln P(q|c)|``.
     - ``wig``, weighted information gain, is the mean of ``ln P(q|d) - ln P(q|c)`` for the best five
-      documents, over the square root of the query's length.
+      documents, divided by the square root of the query's length.
     - ``clarity`` is the KL divergence, in bits, of the documents' relevance model from the
       collection's model.
 
     Parameters
     ----------
     retriever : fitted retriever
-        Its corpus must be in this process, and it cannot have `group_by`. One that has no
-        vectorizer of its own, such as a hybrid, is given ``TextVectorizer()`` for the statistics.
+        It cannot be sharded or have `group_by`. If it has no vectorizer of its own, as a hybrid has
+        none, the statistics are computed with ``TextVectorizer()``.
     Q : sequence of str, or mapping from id to str
         The queries.
     k : int, default=100
@@ -235,8 +231,8 @@ def predict_performance(
     Returns
     -------
     DataFrame
-        A row for each query. A query with no known term has NaN, and so has a query with no hit,
-        except in ``avg_idf``.
+        A row per query. All predictors are NaN for a query with no known term. For a query with no
+        hits, all but ``avg_idf`` are NaN.
     """
     import pandas as pd
 

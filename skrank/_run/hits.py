@@ -43,7 +43,7 @@ class Hits:
 
     @classmethod
     def best_of(cls, rows: NDArray, scores: NDArray, k: int, ids: DocumentIds) -> "Hits":
-        """`ranked` for one query. Minus infinity is no hit."""
+        """Like `ranked`, for one query. A score of minus infinity is not a hit."""
         scores = scores.astype(np.float32)
         least = np.partition(scores, -k)[-k] if len(scores) > 4 * k else -np.inf
         kept = (scores >= least if least > -np.inf else scores > least).nonzero()[0]
@@ -84,7 +84,7 @@ class Hits:
         return list(map(_new_tuple, repeat(Hit), pairs))
 
     def take(self, positions: NDArray, k: int | None = None) -> "Hits":
-        """The rankings at `positions`, cut to `k`. The position after the last has no hit."""
+        """The rankings at `positions`, cut to `k`. Position ``len(self)`` is an empty ranking."""
         lengths = np.append(self.lengths, 0)[positions].clip(max=k)
         hits = ranges(self.offsets[positions], lengths)
         return Hits(offsets_of(lengths), self.rows[hits], self.scores[hits], self.ids)
@@ -95,12 +95,12 @@ class Hits:
         return self.take(np.arange(len(self)), k)
 
     def without(self, rows: NDArray) -> "Hits":
-        """The rankings, each without its own one of `rows`."""
+        """Drop the document ``rows[q]`` from the ranking of each query q."""
         kept = self.rows != rows[owners(self.offsets)]
         return Hits(offsets_of(kept)[self.offsets], self.rows[kept], self.scores[kept], self.ids)
 
     def padded(self, k: int) -> NDArray[np.int64]:
-        """The rows of rankings of at most `k` hits as a matrix, with -1 where there is none."""
+        """The rows as a queries x `k` matrix, padded with -1. No ranking may be longer than k."""
         matrix = np.full((len(self), k), -1, dtype=np.int64)
         matrix[owners(self.offsets), places(self.offsets)] = self.rows
         return matrix

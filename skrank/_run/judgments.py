@@ -47,7 +47,7 @@ class Judgments(Versioned):
 
 
 def read_judgments(y: Any, run: Run) -> Judgments:
-    """Line `y` up with the queries and the documents of `run`."""
+    """Align `y` with the queries and the documents of `run`."""
     query_ids, ids = run.query_ids, hits_of(run).ids
     if isinstance(y, Run):
         raise TypeError("y must hold judgments; got a Run. Are the arguments in the right order?")
@@ -152,7 +152,7 @@ def _as_grades(entry: Any, is_id: bool, ids: DocumentIds) -> Mapping[Any, Any]:
 
 
 def _chosen(mask: Any, ids: DocumentIds) -> list[Any]:
-    """The ids that a Series marks. Those that the corpus or the run lacks are relevant too."""
+    """The ids that a boolean Series marks, including any that the corpus or the run lacks."""
     if isinstance(ids, RetrievedIds) or (labels_of(mask) and (ids.find(mask.index) >= 0).any()):
         return mask.index[mask.to_numpy(bool, na_value=False)].tolist()
     return ids.take(rows_of(mask, ids))

@@ -1,7 +1,6 @@
 """The result of a search."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
 from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, overload
 
@@ -12,6 +11,7 @@ from skrank._ids.given import Hit
 from skrank._ids.labelled import SCORE, nested
 from skrank._run.hits import Hits
 from skrank._utils.arrays import offsets_of, owners, places
+from skrank._utils.cache import cached_property
 from skrank._utils.pickling import Versioned
 
 if TYPE_CHECKING:
@@ -19,16 +19,16 @@ if TYPE_CHECKING:
 
 
 class Run(Versioned, Sequence[list[Hit]]):
-    """One ranking per query, best document first.
+    """The rankings for several queries, each with its best document first.
 
-    A search returns a run, and `Run.from_dict` makes one from another system's scores.
-    ``run[i]`` is the ranking of the i-th query, as a list of ``(doc, score)`` named pairs;
-    ``run["q7"]`` looks a query up by its id, and a slice gives a shorter run.
+    A search for several queries returns a run, and `Run.from_dict` makes one from another system's
+    scores. ``run[i]`` is the ranking of the i-th query, as a list of `Hit`. ``run["q7"]`` looks a
+    query up by its id, and a slice gives a shorter run.
 
     Attributes
     ----------
     query_ids : tuple
-        The ids that the queries were given with, or else their positions.
+        The id of each query, or its position if the queries were given without ids.
 
     Examples
     --------
@@ -45,7 +45,7 @@ class Run(Versioned, Sequence[list[Hit]]):
 
     @classmethod
     def from_dict(cls, scores: Mapping[Any, Mapping[Any, float]]) -> "Run":
-        """Make a run of another system's scores, ranked as trec_eval would.
+        """Make a run from another system's scores. Ties are broken as in trec_eval.
 
         Parameters
         ----------
@@ -80,7 +80,7 @@ class Run(Versioned, Sequence[list[Hit]]):
         return cls(Hits.ranked(offsets, ids.find(documents), rounded, ids), list(scores))
 
     def to_dict(self) -> dict[str, dict[str, float]]:
-        """The scores as ``{query id: {document id: score}}``, with string keys, for ir_measures."""
+        """Return ``{query id: {document id: score}}`` with string keys, as ir_measures needs."""
         hits = self._hits
         documents, scores = list(map(str, hits.ids.take(hits.rows))), hits.scores.tolist()
         spans = pairwise(hits.offsets.tolist())
@@ -90,7 +90,7 @@ class Run(Versioned, Sequence[list[Hit]]):
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row per hit, with the columns query_id, doc_id, rank (from 1) and score."""
+        """Return a DataFrame of the hits, with query_id, doc_id, rank (from 1) and score."""
         import pandas as pd
 
         hits = self._hits

@@ -31,16 +31,17 @@ class ForQueries:
 
 
 def for_queries(sets: Any, query_ids: Sequence[Any] | None) -> Any:
-    """What to hand a ranker, which knows the documents' ids but not those of the queries."""
+    """Attach the queries' ids to `sets`, because a ranker knows only the documents' ids."""
     return sets if sets is None or query_ids is None else ForQueries(sets, query_ids)
 
 
 def read_sets(
     given: Any, n_queries: int, ids: DocumentIds, graded: bool = False
 ) -> NDArray | list[NDArray]:
-    """The rows of one set for all queries, or a list of each query's.
+    """Read one array of rows that applies to every query, or a list with an array per query.
 
-    If `graded`, judgments such as ``{doc: grade}`` stand for the documents with a grade above 0.
+    If `graded` is set, judgments such as ``{doc: grade}`` select the documents with a grade above
+    0.
     """
     query_ids = None
     if isinstance(given, ForQueries):
@@ -104,7 +105,7 @@ def _of_run(run: Run, query_ids: Sequence[Any] | None, ids: DocumentIds) -> list
 
 
 def _of_table(pairs: dict[Any, Any], n_queries: int, query_ids: Sequence[Any] | None) -> list[Any]:
-    """The sets of a table that was a run, and no longer says whether its queries had ids."""
+    """The sets in a table of hits, whose query ids may be real ids or only positions."""
     names, known = set(map(str, pairs)), set(map(str, query_ids or ()))
     if names <= set(map(str, range(n_queries))) and (query_ids is None or names - known):
         if names & known:
@@ -116,7 +117,7 @@ def _of_table(pairs: dict[Any, Any], n_queries: int, query_ids: Sequence[Any] | 
 
 
 def _of_masks(table: Any, query_ids: Sequence[Any] | None, ids: DocumentIds) -> list[NDArray]:
-    """A row for each query and a column for each document, or the other way round."""
+    """Read a table of booleans that is either queries x documents or documents x queries."""
     if any(dtype.kind != "b" for dtype in table.infer_objects().dtypes):
         raise TypeError(
             "A table of documents needs the columns query_id and doc_id, or else holds a mask of "
@@ -124,7 +125,7 @@ def _of_masks(table: Any, query_ids: Sequence[Any] | None, ids: DocumentIds) -> 
         )
 
     def fit(labels: Any) -> tuple[bool, bool]:
-        """How surely they stand for the documents."""
+        """Whether the labels match the documents by id, and whether they do by number."""
         named = index_labels(labels) is not None and ids.values is not None
         return named and int(np.sum(ids.find(labels) >= 0)) >= len(ids), len(labels) == len(ids)
 

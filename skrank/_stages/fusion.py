@@ -24,7 +24,7 @@ _HITS_PER_BATCH = 1 << 21
 
 @dataclass(frozen=True, eq=False)
 class Fusion(Versioned, Stage):
-    """A rule and its members. A document outside the pool scores minus infinity."""
+    """Fuses its members' rankings by a rule. A document outside the pool scores minus infinity."""
 
     name: str
     """The estimator's class, for warnings."""
@@ -77,20 +77,20 @@ def warn_if_cut_short(
     stage: Stage, request: Request, hits: Hits,
     search: Callable[[Request], Hits], records: Hits | None = None,
 ) -> None:  # fmt: skip
-    """Warn if a fusion's depth has left a query with fewer than the k `hits` that were asked for.
+    """Warn if a fusion's depth has left a query with fewer than k hits.
 
-    `search` gave the hits. If they are groups, `records` are the documents behind them.
+    `search` is the function that gave `hits`. If these are groups, `records` are their documents.
     """
     if not (limits := stage.depth_limits()):
         return
-    # One group may hold any number of records, so only the whole depth is sure to show another.
+    # A group may hold any number of records, so only a full search is sure to find another group.
     deeper = request.k if records is None else len(records.ids)
     name, depth, _ = min(limits, key=lambda limit: limit.depth)
     if depth >= deeper:
         return
     lengths, n_found = hits.lengths, (hits if records is None else records).lengths
     is_short = lengths < min(request.k, len(hits.ids))
-    # The query's own document may have been dropped since.
+    # The 1 allows for a hit that exclude_self has dropped.
     may_be_cut = n_found + 1 >= min(limit.complete_below for limit in limits)
     if any(
         len(search(request.part(slice(q, q + 1))._replace(min_depth=deeper)).rows) > lengths[q]

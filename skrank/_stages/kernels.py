@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from skrank._utils.compile import compiled, inlined
 
 WINDOWS = (6, 16, 50, 150)
-# The columns. After the first they are in the order of the features' names, with a window last.
+# The columns of the result. From FLAT on they follow the features' names, with the windows last.
 BM25, FLAT, STEEP, RARE, WRITTEN, COVERAGE, FIRST, DIRICHLET, DENSITY, BIGRAMS, NEAR, WINDOW = (
     range(12)
 )
@@ -17,11 +17,12 @@ _MU = 500.0
 def score_documents(
     segment: tuple, query: tuple, docs: NDArray, dl: NDArray, avgdl: float
 ) -> NDArray:
-    """A row of sums for each of some ascending `docs` of a segment, whose lengths are `dl`.
+    """The unscaled features of the ascending `docs` of a segment, whose lengths are `dl`.
 
-    `segment` has the arrays of a `Words`. `query` has the number in the segment of each of its
-    words and of their stems, and which term each is, or -1 for a stop word. Then it has each
-    term's stem, weight and P(t|c).
+    `segment` holds the arrays of a `Words`. The first three arrays of `query` have an entry per
+    query word: the segment's numbers for the word and for its stem, and the index of its term,
+    which is -1 for a stop word. The last three have an entry per term: its stem, its weight and
+    P(t|c).
     """
     words, stems, offsets, positions, stem_offsets = segment
     query_words, query_stems, term_of, terms, idf, p_tc = query
@@ -75,9 +76,8 @@ def score_documents(
                 own[WRITTEN] += weight * n_written / (n_written + K)
         for i in range(len(term_of) - 1):
             if pairs[i]:
-                both = (term_of[i] >= 0) * idf[term_of[i]] + (term_of[i + 1] >= 0) * idf[
-                    term_of[i + 1]
-                ]
+                left, right = term_of[i], term_of[i + 1]
+                both = (left >= 0) * idf[left] + (right >= 0) * idf[right]
                 own[BIGRAMS] += (both + 1) / 2 * pairs[i] / (pairs[i] + K)
         nearness[:] = 0
         for i in range(1, n_matches):
@@ -95,7 +95,7 @@ def score_documents(
 
 @inlined
 def _advance(positions: NDArray, first: int, limit: int, wanted: int) -> int:
-    """The first place from `first` on whose position is at least `wanted`, found by galloping."""
+    """Gallop from `first` to the first index whose position is at least `wanted`."""
     step = 1
     while first + step <= limit and positions[first + step - 1] < wanted:
         first, step = first + step, 2 * step
@@ -128,7 +128,7 @@ def _best_window(
     gains: NDArray,
     counts: NDArray,
 ) -> float:
-    """`gains` has what each further match of a term adds. `counts` is 0, and is left so."""
+    """The best window's score. A term's n-th match adds ``gains[n]``. `counts` is left at 0."""
     best, total, left = 0.0, 0.0, 0
     for right in range(size):
         while at[right] - at[left] >= width:

@@ -29,7 +29,7 @@ class Learner(Versioned):
     """The checked parameters of a `LearningToRank`, and its model."""
 
     names: Sequence[str]
-    """Those of the members, and then those of the extra features."""
+    """The names of the members, followed by those of the extra features."""
     depth: int
     prior: Array
     """The weights of the members, towards which the linear model is shrunk."""
@@ -48,18 +48,18 @@ class Features(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LearnedCombination(Stage):
-    """A model and its members.
+    """Ranks the pool of its members' hits by a model of their scaled scores.
 
-    A member's feature x is 1 for its best document. It is 0 for a score of 0, or for the lowest of
-    the member's best `depth` scores if that is below 0. Both ends come from the whole corpus, so a
-    document's features depend on no filter, and not on what else is in the pool.
+    A member's feature x is 1 for its best document, and 0 for a score of 0. If its best `depth`
+    scores include negative ones, the lowest of them maps to 0 instead. Both ends come from an
+    unfiltered search, so a document's features depend neither on filters nor on the pool.
     """
 
     learner: Learner
     members: Sequence[Stage]
     ids: DocumentIds
     extras: Sequence[Callable[[Request, Candidates], Array]] = ()
-    """Each gives the x of one feature for the listed documents, or a row for each of several."""
+    """Each function returns x for the documents, with a row per feature if it has several."""
 
     def retrieve(self, request: Request) -> Hits:
         return Hits.joined(
@@ -126,19 +126,19 @@ class LearnedCombination(Stage):
         return [member.retrieve(request) for member in self.members]
 
     def _batches(self, request: Request) -> Iterator[slice]:
-        """Slices of the queries; at least one."""
+        """Slices of the queries. There is always at least one."""
         step = _HITS_PER_BATCH // max(request.k, self.learner.depth)
         return slices(size_of(request.queries) or 1, step)
 
 
 def stage_feature(stage: Stage, request: Request, documents: Candidates) -> Array:
-    """The x of a stage that puts nothing in the pool, scaled as a member's is."""
+    """The feature x of a stage that only rescores, scaled in the same way as a member's."""
     run, scores = stage.retrieve(request), stage.rescore(request, documents).astype(np.float32)
     return _scaled(scores, run, owners(documents.listed(len(run))[0]))
 
 
 def _scaled(scores: NDArray, run: Hits, query: NDArray) -> Array:
-    """x, which is at least -1. It is 0 for a document that is ruled out, or if nothing matches."""
+    """Scale scores to x, which is at least -1. Excluded documents and empty runs give 0."""
     zero = np.minimum(reduce_rows(np.minimum, run.scores, run.offsets), 0)
     best = reduce_rows(np.maximum, run.scores, run.offsets)
     zero -= best == zero  # Hits that all have one score, 0 or less, still have x = 1.

@@ -11,7 +11,7 @@ from skrank._weighting.notation import Array
 
 
 class Lists:
-    """One member's list for each query, in the order of its ranking."""
+    """One member's ranked scores `s` for each query. Query q's list has ``n[q]`` hits."""
 
     def __init__(self, offsets: NDArray[np.int64], s: Array):
         self.offsets, self.s = offsets, s
@@ -36,7 +36,7 @@ class Lists:
         return Lists(self.offsets, self.s - self.spread(lowest)) if lowest.any() else self
 
     def divide(self, values: Array, by_list: Array, otherwise: float = 1.0) -> Array:
-        """Divide each hit's value by that of its list, unless that is 0."""
+        """Divide each hit's value by its list's value. If that is 0, the result is `otherwise`."""
         zero = by_list == 0
         quotients = values / self.spread(np.where(zero, 1, by_list))
         if zero.any():
@@ -75,14 +75,14 @@ class Method(NamedTuple):
 
     combine: np.ufunc
     neutral: float
-    """What a member adds when it has nothing to say."""
+    """The identity of `combine`, which a member contributes if it has no hit."""
     weigh: Callable[[Array, float], Array] = np.multiply
     counts_absence: bool = False
-    """Whether a document that a list lacks is given an x all the same."""
+    """Whether a document that is missing from a list gets an x from it anyway."""
     scale: Callable[[NDArray], NDArray] | None = None
     """A factor, from the number of members that have the document."""
     by_rank: Callable[[Lists, float], NDArray] | None = None
-    """The x of a method that has no use for scores, from the lists and `rrf_k`."""
+    """For a rank-based method, computes x from the lists and `rrf_k`."""
 
 
 METHODS = {

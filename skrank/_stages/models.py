@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _SHRINKAGE = 5.0
 """The strength of the prior. The loss is a sum over queries, so many queries outweigh it."""
 _EXTRA_SHRINKAGE, _RIDGE = 500.0, 0.3
-"""Extra features have no prior, so few queries hold them near 0 more strongly than the members."""
+"""Extra features have no prior, so with few queries they are shrunk more than the members."""
 _TOP = 50
 """How many of each query's best documents the linear model's second fit uses."""
 _FIRST_SHARPNESS, _SHARPNESS_LIMITS = 5.0, (1e-6, 100.0)
@@ -48,7 +48,7 @@ class TrainingSet(NamedTuple):
     grades: NDArray[np.int64]
 
     def instructive(self) -> "TrainingSet":
-        """The queries for which one document is better than another."""
+        """Keep the queries whose documents have at least two different grades."""
         best, worst = (reduce_rows(f, self.grades, self.offsets) for f in (np.maximum, np.minimum))
         kept = (best > worst)[owners(self.offsets)]
         offsets = offsets_of(np.diff(self.offsets)[best > worst])
@@ -68,10 +68,11 @@ class LinearModel(Versioned):
 
     @classmethod
     def learnt(cls, table: TrainingSet, prior: Array) -> "LinearModel":
-        """The coefficients that best explain the grades.
+        """Fit the coefficients to the grades.
 
-        The members' are above 0, and have the sum of `prior`. Further columns of the table are
-        extra features, which may have any scale, and whose coefficients may have either sign.
+        The members' coefficients are positive, and have the same sum as `prior`. Any further
+        columns are extra features, which may have any scale, and whose coefficients may have either
+        sign.
 
         The loss is largest for a relevant document that ranks low, where it hardly affects a
         measure. So the model is fitted again, on the documents that the first fit ranks highest.
@@ -88,7 +89,7 @@ class LinearModel(Versioned):
         return sum((c * column for c, column in zip(self.coef, x.T, strict=True)), np.zeros(len(x)))
 
     def ranking_scores(self, x: Array, offsets: NDArray[np.int64], prior: Array) -> Array:
-        """The `scores`. Unlike a tree's, they leave no ties that `prior` should break."""
+        """The same as `scores`. Only a tree model has ties that `prior` needs to break."""
         return self.scores(x)
 
     def contributions(self, x: Array) -> tuple[Array, float]:
@@ -97,7 +98,7 @@ class LinearModel(Versioned):
 
 
 def _usual_ranges(table: TrainingSet) -> Array:
-    """How far each feature usually varies within a query, among those in which it varies."""
+    """The root mean square of each feature's range, over the queries in which it varies."""
     starts = table.offsets[:-1]
     ranges = np.maximum.reduceat(table.x, starts) - np.minimum.reduceat(table.x, starts)
     usual = np.sqrt((ranges**2).sum(axis=0) / (ranges > 0).sum(axis=0).clip(min=1))
@@ -105,11 +106,11 @@ def _usual_ranges(table: TrainingSet) -> Array:
 
 
 def _shares(table: TrainingSet, prior: Array) -> Array:
-    """Coefficients of which the members' sum to 1, as the prior's do.
+    """Fit coefficients, scaled so that the members' coefficients sum to 1, as the prior does.
 
-    They minimise the cross-entropy between each query's shares of the grades and a softmax of its
-    scores, plus their squared distance from the prior. A query's weight is the root of its number
-    of relevant documents. The softmax's sharpness, which changes no ranking, is not shrunk.
+    The loss is the cross-entropy between each query's normalised grades and a softmax of its
+    scores, plus the squared distance from the prior. A query is weighted by the square root of its
+    number of relevant documents. The softmax's sharpness changes no ranking, and is not shrunk.
     """
     from scipy.optimize import minimize
 
@@ -130,13 +131,11 @@ def _shares(table: TrainingSet, prior: Array) -> Array:
         sharpness, extra = coef[:n].sum(), coef[n:]
         shares = coef[:n] / sharpness
         gap, size = shares - prior, extra @ extra
-        pull = (
-            _SHRINKAGE * (2 * (gap - gap @ shares) / sharpness) - 2 * strength * size / sharpness**3
-        )
+        pull = _SHRINKAGE * (2 * (gap - gap @ shares) / sharpness)
+        pull -= 2 * strength * size / sharpness**3
         cost = strength / sharpness**2 + _RIDGE
-        return entropy + _SHRINKAGE * gap @ gap + cost * size, slope + np.append(
-            pull, 2 * cost * extra
-        )
+        total = entropy + _SHRINKAGE * gap @ gap + cost * size
+        return total, slope + np.append(pull, 2 * cost * extra)
 
     bounds = [_SHARPNESS_LIMITS] * n + [(None, None)] * n_extra
     first = np.append(_FIRST_SHARPNESS * prior, np.zeros(n_extra))
@@ -153,7 +152,7 @@ class ForeignModel(Versioned):
 
     @classmethod
     def learnt(cls, table: TrainingSet, estimator: Any, names: Sequence[str]) -> "ForeignModel":
-        """Fit a clone: a classifier on whether a document is relevant, any other on its grade."""
+        """Fit a clone. A classifier learns whether a document is relevant, others its grade."""
         y = (table.grades > 0).astype(np.int64) if _classifies(estimator) else table.grades
         try:
             fitted = _fitted(estimator, _frame(table.x, names), y, table)
@@ -201,8 +200,8 @@ class ForeignModel(Versioned):
     def contributions(self, x: Array) -> tuple[Array, float]:
         """The Shapley values of one row's features, and the score of a row of zeros.
 
-        A feature's value is what it adds as the features are put in one by one, in the mean over
-        all orders, or over a fixed sample of them where there are too many.
+        A feature's value is the mean change in the score when it is added, over all orders of
+        adding the features. If there are too many orders, a fixed sample of them is used.
         """
         n = len(x)
         if factorial(n) <= _MOST_ORDERS:
@@ -215,7 +214,7 @@ class ForeignModel(Versioned):
 
 
 def check_estimator(estimator: object) -> None:
-    """Require something that can be cloned, fitted and asked."""
+    """Require an estimator of feature rows, with `get_params`, `fit` and `predict`."""
     methods = "get_params", "fit", "predict"
     lacking = isinstance(estimator, type) or not all(hasattr(estimator, m) for m in methods)
     if lacking or hasattr(estimator, "search"):
@@ -250,7 +249,7 @@ def _fitted(estimator: Any, frame: "pd.DataFrame", y: NDArray[np.int64], table: 
 
 
 def _untied(scores: Array, fallback: Array) -> Array:
-    """Lower equal scores by the least steps that put them in the order of `fallback`.
+    """Break ties in the order of `fallback`, by lowering the scores as little as possible.
 
     A run is ordered by its float32 scores alone, so the order has to be written into them.
     """
@@ -260,7 +259,7 @@ def _untied(scores: Array, fallback: Array) -> Array:
     step = 2 * float(np.spacing(np.abs(scores).max(initial=0) or np.float32(1)))
     differs = (np.diff(ordered) != 0) | (np.diff(fallback[order]) != 0)
     gaps = step * np.cumsum(np.concatenate([[False], differs]))[: len(order)]
-    # Each score is at most its own, and at least one step below any that should precede it.
+    # No score rises, and each ends at least one step below those that should precede it.
     lowered = np.minimum.accumulate(ordered + gaps) - gaps
     return lowered[np.argsort(order)]
 

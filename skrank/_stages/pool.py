@@ -1,4 +1,4 @@
-"""The documents that any of several runs holds for each query."""
+"""The pool: for each query, the union of the documents in several runs."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -13,7 +13,7 @@ from skrank._utils.arrays import offsets_of, owners, ranges, slices
 _HITS_PER_BLOCK = 1 << 16
 """Few enough for the temporaries to stay in the cache."""
 _LARGEST_TABLE = 1 << 24
-"""With more documents than this, as in a sharded index, only those of the pool are numbered."""
+"""Above this many documents, the pool's documents are renumbered to keep the table small."""
 
 
 class Pool:
@@ -33,8 +33,8 @@ class Pool:
         keys, n_keys = rows, len(runs[0].ids)
         if n_keys > _LARGEST_TABLE:
             keys, n_keys = np.unique(rows, return_inverse=True)[1], len(rows)
-        # Each hit writes its position into a table by document. The last one written leads all the
-        # hits of that document for the query.
+        # Each hit writes its position into a table indexed by document. The last hit to write
+        # becomes the leader, which represents all the hits of that document for the query.
         table = np.empty(n_keys, dtype=np.int32)
         positions = np.arange(len(rows), dtype=np.int32)
         leaders, bounds = np.empty_like(positions), starts[:: len(runs)]
@@ -62,7 +62,7 @@ class Pool:
 
 
 def blocks(runs: Sequence[Hits]) -> Iterator[list[Hits]]:
-    """The same few queries of every run at a time. There is at least one block."""
+    """Split the runs into small blocks of the same queries. There is always at least one."""
     longest = np.sum([run.lengths for run in runs], axis=0).max(initial=1)
     for some in slices(len(runs[0]) or 1, _HITS_PER_BLOCK // int(longest)):
         yield [_part(run, some) for run in runs]

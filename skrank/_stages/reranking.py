@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Reranking(Stage):
-    """`second` scores the best `depth` hits of `first`.
+    """`second` rescores the best `depth` hits of `first`.
 
-    Deeper hits, and those that `second` rules out, follow in their order. A run is ordered by its
-    scores alone, so each of them scores one small step less than the hit before it.
+    Deeper hits, and hits that `second` excludes, follow in their original order. A run is ordered
+    by its scores alone, so each of these scores one small step less than the hit before it.
     """
 
     first: Stage
@@ -30,7 +30,7 @@ class Reranking(Stage):
     depth: int
 
     def retrieve(self, request: Request) -> Hits:
-        # The hits that are reranked do not depend on k, though a deeper search might differ.
+        # A deeper search might find other top hits, but what is reranked must not depend on k.
         best = self.first.retrieve(request._replace(k=self.depth))
         is_deeper = request.k > self.depth and (best.lengths == self.depth).any()
         found = [best, self.first.retrieve(request)] if is_deeper else [best]

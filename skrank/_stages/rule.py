@@ -16,12 +16,12 @@ from skrank._utils.validation import check_choice, check_integer, check_number
 from skrank._weighting.notation import Array
 
 _MOST_STEPS = 64
-"""The float32 steps by which `_kept_apart` may move a score: under 1e-5 of it."""
+"""`_kept_apart` moves a score by at most this many float32 steps, or less than 1e-5 of it."""
 
 
 @dataclass(frozen=True)
 class Rule(Versioned):
-    """The checked parameters of a fusion. `weights` holds the members that weigh more than 0."""
+    """The checked parameters of a fusion. `weights` omits the members whose weight is 0."""
 
     weights: dict[Any, float]
     method: str
@@ -46,14 +46,11 @@ class Rule(Versioned):
             )
 
     def fuse(self, runs: Sequence[Hits], k: int | None = None) -> Hits:
-        """The best `k` of each query's pool, from a run for each of `weights`, in their order.
-
-        The caller has cut the runs to the depth.
-        """
+        """Fuse one run per member, already cut to the depth, into the best `k` for each query."""
         return Hits.joined([self._fuse_block(some, Pool(some), k) for some in blocks(runs)])
 
     def explain(self, runs: Sequence[Hits], row: int) -> dict[str, Any]:
-        """The columns of a table of what each member says about a document, for one query."""
+        """The columns of a table of each member's contribution to one document, for one query."""
         weights, method = np.array(list(self.weights.values())), METHODS[self.method]
         rank, score, x, terms = np.full((4, len(runs)), np.nan)
         for member, (run, weight) in enumerate(zip(runs, self.weights.values(), strict=True)):
@@ -68,7 +65,7 @@ class Rule(Versioned):
             parts = np.where(~has & (answers | ~answers.any()), -np.inf, 0)
         elif method.combine is np.add:
             parts = terms * (method.scale(has.sum()) if method.scale else 1)
-        elif method.combine is np.multiply:  # A product has no parts, so it is shared by weight.
+        elif method.combine is np.multiply:  # A product is shared out by weight.
             parts = total * weights * answers / weights[answers].sum()
         else:
             parts = np.where(np.arange(len(runs)) == np.argmax(terms == total), total, 0)
@@ -76,7 +73,7 @@ class Rule(Versioned):
         return {"member": list(self.weights), **columns}
 
     def _terms(self, run: Hits, weight: float) -> tuple[Array, Array, Array]:
-        """Each hit's x and weighted x, and for each query what stands in for an absent hit's."""
+        """Each hit's x and weighted x, and each query's weighted x for a missing document."""
         method, lists = METHODS[self.method], Lists(run.offsets, run.scores.astype(np.float64))
         if method.by_rank:
             x = method.by_rank(lists, self.rrf_k)
@@ -148,9 +145,8 @@ def _kept_apart(offsets: NDArray, exact: Array, rounded: NDArray) -> NDArray[np.
     # The scores become integers that rise along each list, and from one list to the next. Each is
     # then moved at least one step past the one before it, unless their exact scores are equal.
     query, steps = owners(offsets), offsets_of(falls)
-    order = sortable_bits((rounded + np.float32(0)).view(np.uint32)).astype(np.int64) + (
-        query << 33
-    )
+    bits = sortable_bits((rounded + np.float32(0)).view(np.uint32))
+    order = bits.astype(np.int64) + (query << 33)
     apart = np.minimum(np.maximum.accumulate(order - steps) + steps, order + _MOST_STEPS)
     reversed_ = np.isin(query, query[1:][rises])  # A negative divisor has turned the list round.
     return sortable_bits(np.where(reversed_, order, apart).astype(np.uint32)).view(np.float32)

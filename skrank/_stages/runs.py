@@ -18,7 +18,7 @@ from skrank._utils.output import report
 from skrank._utils.validation import check_integer
 
 _FEW = 8
-"""New ids are put in order one by one if the known ones outnumber them by this much."""
+"""New ids are inserted into the tie order, without a sort, if they are this many times fewer."""
 
 
 class _Table(Protocol):
@@ -59,37 +59,37 @@ def fuse(
     rrf_k: float = 60,
     k: int | None = None,
 ) -> Run | list[Hit]:
-    """Fuse finished runs, as `ScoreFusion` does those of its rankers.
+    """Combine finished runs into one, by the same rules as `ScoreFusion`.
 
-    Queries and documents are matched by their ids, as strings. A query that a run lacks is fused
-    from the other runs.
+    Queries and documents are matched by their ids, as strings. If a run lacks a query, that query
+    is fused from the other runs.
 
     Parameters
     ----------
     runs : list, or dict by name
-        Each is a `Run`, or ``{query id: {document id: score}}`` with higher scores for better
-        documents. Or each is one ranking, as ``search("one query")`` gives it.
+        Each is a `Run`, or ``{query id: {document id: score}}`` in which higher scores are better.
+        Alternatively, each is a list of hits for one query, as ``search("a query")`` returns.
     method : {"sum", "product", "max", "min", "mnz", "anz", "rrf", "borda"}, default="sum"
-        How scores are combined: see `ScoreFusion`.
+        How to combine the scores. `ScoreFusion` defines the methods and the norms.
     norm : {"minmax", "max", "sum", "zscore", "rank", None}, default="minmax"
-        How each run's scores for a query are scaled first.
+        How to scale each run's scores for a query before they are combined.
     weights : dict by name, or sequence, optional
-        1 by default.
+        The weight of each run, which is 1 by default.
     pool : {"union", "intersection"}, default="union"
-        Rank the documents that any run has, or those that all have.
+        Rank the documents that are in any run, or only those that are in all of them.
     negative : {"shift", "keep"}, default="shift"
-        Whether a list with scores below 0 is first raised so that its lowest is 0.
+        "shift" raises a ranking that has negative scores, so that its lowest score is 0.
     depth : int or None, default=1000
-        The hits to take from each run.
+        The number of hits per query to take from each run. None takes them all.
     rrf_k : float, default=60
-        The constant of "rrf".
+        For "rrf", a hit scores ``1 / (rrf_k + rank)``.
     k : int, optional
-        The most documents to return for a query. By default the whole pool. It warns if `depth`
-        leaves a query short of this.
+        The maximum hits to return per query. By default all are returned. A warning is given if
+        `depth` leaves a query with fewer than `k`.
 
     Returns
     -------
-    Run, or for single rankings a list of hits
+    Run, or a list of hits if the inputs are lists of hits
 
     Examples
     --------
@@ -182,7 +182,7 @@ def _on_queries(run: Run, query_ids: Sequence[Any]) -> Hits:
 
 
 def _on_same_documents(runs: list[Hits]) -> list[Hits]:
-    """The runs with rows that refer to one set of ids: the largest, and what that lacks."""
+    """Renumber the runs' rows into one set of ids: the largest set, extended by the others."""
     base = max((run.ids for run in runs), key=len)
     added: dict[str, tuple[int, Any]] = {}
     rows = [run.rows if run.ids is base else _rows_in(base, added, run) for run in runs]
@@ -200,7 +200,7 @@ def _on_same_documents(runs: list[Hits]) -> list[Hits]:
 
 
 def _tie_order_after(ids: DocumentIds, added: DocumentIds) -> NDArray[np.uint32]:
-    """That of `ids` followed by a few `added` ones, found without sorting all of them again."""
+    """The tie order of `ids` extended by a few `added` ids, without sorting them all again."""
     rising, name = ids.tie_order[::-1], ids.names.__getitem__
     places = [ids.size - bisect(rising, str(id_), key=name) for id_ in added.take(added.tie_order)]
     return np.insert(ids.tie_order, places, added.tie_order + np.uint32(ids.size))

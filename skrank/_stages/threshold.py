@@ -15,7 +15,7 @@ from skrank._weighting.notation import Array
 
 @dataclass(frozen=True, eq=False)
 class Threshold(Stage):
-    """A member of a composite. A document below its `min_score` scores minus infinity."""
+    """Wraps a member of a composite. A document below `min_score` scores minus infinity."""
 
     member: Stage
     min_score: float

@@ -3,23 +3,21 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from skrank._documents import Corpus, documents_of
 from skrank._fields import quote, some
 from skrank._ids.prefixes import match_prefixed
 from skrank._utils.output import report
 from skrank.io._trec import without_zeros
-
-if TYPE_CHECKING:
-    from skrank._documents import Corpus
 
 Grades = dict[Any, Any]
 
 _SHARED_WORDS = 0.8
 
 
-def by_string(ids: Iterable[Any], what: str) -> dict[str, Any]:
-    """Ids by their spelling, which is how they are matched."""
+def _by_string(ids: Iterable[Any], what: str) -> dict[str, Any]:
+    """Index the ids by their string form, which is how they are matched."""
     spelt: dict[str, Any] = {}
     for key in ids:
         if str(key) in spelt:
@@ -30,7 +28,7 @@ def by_string(ids: Iterable[Any], what: str) -> dict[str, Any]:
 
 def match_queries(query_ids: Collection[Any], judged_ids: Collection[Any]) -> dict[Any, Any]:
     """Map each judged query's id to its id in the judgments, in the order of the queries."""
-    queries, judged = by_string(query_ids, "query"), by_string(judged_ids, "judged query")
+    queries, judged = _by_string(query_ids, "query"), _by_string(judged_ids, "judged query")
     pairs = {key: judged[name] for name, key in queries.items() if name in judged}
     if len(pairs) == len(judged):
         return pairs
@@ -65,10 +63,8 @@ def match_queries(query_ids: Collection[Any], judged_ids: Collection[Any]) -> di
     return pairs
 
 
-def match_documents(relevance: list[Grades], corpus: "Corpus") -> list[Grades]:
-    """The judgments, under the corpus's ids where they name files without the extension."""
-    from skrank._documents import documents_of
-
+def match_documents(relevance: list[Grades], corpus: Corpus) -> list[Grades]:
+    """Check the judged ids against the corpus. If none matches, try file names without suffix."""
     judged = list(dict.fromkeys(doc for grades in relevance for doc in grades))
     found = documents_of(corpus).ids.find(judged) >= 0
     absent = {doc for doc, present in zip(judged, found, strict=True) if not present}
@@ -106,11 +102,11 @@ def _by_stem(ids: Iterable[Any]) -> Mapping[str, Any]:
     return files
 
 
-def finds_itself(corpus: "Corpus", topics: Mapping[Any, str], qrels: Mapping[Any, Grades]) -> bool:
+def finds_itself(corpus: Corpus, topics: Mapping[Any, str], qrels: Mapping[Any, Grades]) -> bool:
     """Whether the queries are among the documents, as in ArguAna and Quora.
 
-    That is so if a document with a query's id is usually a copy of the query, and not relevant to
-    it. A shared id alone says nothing, since many collections count both from 1.
+    They are if the document with a query's id is usually a copy of the query, and is not relevant
+    to it. A shared id alone proves nothing, because many collections number both from 1.
     """
     shared = [] if corpus.texts is None else [key for key in topics if key in corpus]
     relevant = {(key, str(doc)) for key in shared for doc, grade in qrels[key].items() if grade > 0}
@@ -120,7 +116,7 @@ def finds_itself(corpus: "Corpus", topics: Mapping[Any, str], qrels: Mapping[Any
     return copies > len(shared) / 2
 
 
-def _is_copy(query: str, corpus: "Corpus", key: Any) -> bool:
+def _is_copy(query: str, corpus: Corpus, key: Any) -> bool:
     """Whether the document, or one of its text fields, has nearly the words of the query."""
     record, words = corpus.record(key), _words(query)
     texts = map(_words, [corpus[key], *(record[field] for field in corpus.fields)])

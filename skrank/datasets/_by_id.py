@@ -1,4 +1,4 @@
-"""A data set's dicts by query id, which are built once and then again only after an edit.
+"""A data set's dicts by query id, which are cached until something is edited.
 
 Users edit a `Dataset`'s lists, and the dicts that it returns. These containers count such edits, so
 that ``data.qrels[id]`` takes constant time and is never out of date.
@@ -55,7 +55,7 @@ class ById(dict[Any, Any]):
 
 
 def by_id(ids: Sequence[Any], values: Sequence[Any], earlier: ById | None) -> ById:
-    """The dict from `ids` to `values`. That is the `earlier` one, if nothing has been edited."""
+    """The dict from `ids` to `values`. The `earlier` dict is reused if nothing has been edited."""
     if earlier is not None and not earlier.edits:
         pairs = zip((ids, values), earlier.made_of, strict=True)
         if all(now is then and getattr(now, "edits", -1) == edits for now, (then, edits) in pairs):

@@ -3,19 +3,19 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import Stemmer
 
+from skrank._documents import Corpus
 from skrank._fields import quote
+from skrank._retrievers import Retriever
+from skrank._text import TextVectorizer
 from skrank._utils.output import report
 from skrank._utils.pickling import Versioned
 from skrank.datasets._alignment import Grades, finds_itself, match_documents, match_queries
 from skrank.datasets._by_id import ById, CountingList, by_id
 from skrank.io._trec import without_zeros
-
-if TYPE_CHECKING:
-    from skrank._retrievers import Retriever
 
 _CODES = {
     "arabic": "ar", "armenian": "hy", "basque": "eu", "catalan": "ca", "czech": "cs",
@@ -31,21 +31,24 @@ _NAMES = {code: name for name, codes in _CODES.items() for code in codes.split()
 
 
 class Dataset(Versioned):
-    """A corpus with its judged queries, by query id and in parallel lists.
+    """A test collection: a corpus, queries and relevance judgments.
 
-    Queries with no judgment are left out. Ids are matched as strings. Judgments that name unknown
-    queries or documents give a warning, or a ValueError if none of them fits.
+    The queries and judgments are available in two forms. `topics` and `qrels` are dicts by query
+    id. `queries` and `relevance` are parallel lists, which scikit-learn can split.
+
+    Queries without judgments are left out, and ids are matched as strings. Judgments of unknown
+    queries or documents give a warning. If none of them match, a ValueError is raised.
 
     Parameters
     ----------
     corpus : Corpus, or what `Corpus` takes
         The documents.
     queries : mapping
-        From query id to text.
+        Maps each query id to its text.
     qrels : mapping
-        From query id to ``{document id: grade}``, or to a collection of relevant document ids.
+        Maps each query id to ``{document id: grade}``, or to a collection of relevant document ids.
     name : str, optional
-        What to call the collection.
+        The collection's name, for reports.
     sources : mapping, optional
         Where each part came from.
     language : str, optional
@@ -57,18 +60,17 @@ class Dataset(Versioned):
     ----------
     corpus : Corpus
     topics : dict
-        From query id to text. A search for these gives a run that keeps the ids.
+        Maps each query id to its text. Searching for these gives a run that keeps the ids.
     qrels : dict
         From query id to ``{document id: grade}``.
     queries : list of str
-        The texts of `topics`, for cross-validation to split.
+        The text of each query.
     query_ids : list
-        Spelt as in the judgments, so that a run can be scored against those.
+        The id of each query, as the judgments spell it.
     relevance : list of dict
-        From document id to grade, for each query.
+        The ``{document id: grade}`` of each query.
     language : str or None
-        The code that an ir_datasets collection declares; for a folder, set it yourself.
-        `retriever` follows it.
+        The language in which `retriever` stems. ir_datasets supplies it. Set it for a folder.
     measures : list of str or None
         The official measures that an ir_datasets collection declares.
     name : str or None
@@ -99,8 +101,6 @@ class Dataset(Versioned):
         language: str | None = None,
         measures: Sequence[str] | None = None,
     ) -> None:
-        from skrank._documents import Corpus
-
         for what, value in ("queries", queries), ("qrels", qrels):
             if not isinstance(value, Mapping):
                 raise TypeError(f"{what} must be a mapping by query id, not {type(value).__name__}")
@@ -141,15 +141,12 @@ class Dataset(Versioned):
         self._qrels = by_id(self.query_ids, self.relevance, self._qrels)
         return self._qrels
 
-    def retriever(self, ranker: Any) -> "Retriever":
-        """An unfitted retriever of this corpus under `ranker`, set up as the collection needs.
+    def retriever(self, ranker: Any) -> Retriever:
+        """Make an unfitted retriever that searches this corpus with `ranker`.
 
-        It stems in the collection's language, or not at all if there is no stemmer for that. Where
-        the queries are among the documents it has ``exclude_self=True``, and so needs `topics`.
+        It stems in the collection's language, if there is a stemmer for it. If the queries are also
+        documents, it has ``exclude_self=True``, and must be searched with `topics`.
         """
-        from skrank._retrievers import Retriever
-        from skrank._text import TextVectorizer
-
         language = snowball_name(self.language or "en")
         vectorizer = None if language == "english" else TextVectorizer(language)
         return Retriever(
@@ -157,11 +154,7 @@ class Dataset(Versioned):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in super().__getstate__().items()
-            if not isinstance(value, ById)
-        }
+        return {k: v for k, v in super().__getstate__().items() if not isinstance(v, ById)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         lists = {name: CountingList(state[name]) for name in ("queries", "query_ids", "relevance")}
@@ -181,7 +174,7 @@ def snowball_name(language: str) -> str | None:
 
 
 def renumbering(data: Dataset) -> Mapping[Any, Any]:
-    """From the queries' own ids to the judgments', if they were paired by position."""
+    """Map the queries' own ids to the judgments' ids, if the two were paired by position."""
     return data._renumbered
 
 

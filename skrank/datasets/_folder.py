@@ -3,13 +3,9 @@
 import re
 from pathlib import Path
 
-from skrank._fields import DOCUMENTS, Field, Fields, Selection, some
-from skrank.datasets._dataset import Dataset
-from skrank.io._corpus import read_files, read_queries
+from skrank._fields import some
 from skrank.io._folder import ABOUT_NAME, QRELS_NAME, QUERIES_NAME, is_hidden
 from skrank.io._problems import error
-from skrank.io._qrels import read_qrels
-from skrank.io._records import Reading
 from skrank.io._source import suffix
 
 _CORPUS_NAME = re.compile(
@@ -17,29 +13,6 @@ _CORPUS_NAME = re.compile(
 )
 _RUN_NAME = re.compile(r"(?<![a-z])(?:runs?|results?)(?![a-z])", re.I)
 _NOT_DATA = (".py", ".ipynb", ".sh", ".md", ".pdf", ".zip", ".tar", ".tgz", ".log", ".bak")
-
-
-def load_folder(
-    folder: Path,
-    query_field: Fields,
-    split: str | None,
-    id_field: Field | None,
-    text_field: Fields,
-    metadata: Fields,
-    encoding: str | None,
-) -> Dataset:
-    corpus, queries_path, qrels_path = find_parts(folder, split)
-    # The small files first: a mistake in them shows before a long wait.
-    queries = read_queries(queries_path, text_field=query_field, encoding=encoding)
-    qrels = read_qrels(qrels_path, encoding=encoding)
-    reading = Reading(Selection.of(DOCUMENTS, id_field, text_field, metadata), encoding=encoding)
-    documents = read_files(corpus, reading)
-    sources = {
-        "corpus": ", ".join(map(str, corpus)),
-        "queries": str(queries_path),
-        "qrels": str(qrels_path),
-    }
-    return Dataset(documents, queries, qrels, name=folder.resolve().name, sources=sources)
 
 
 def find_parts(folder: Path, split: str | None = None) -> tuple[list[Path], Path, Path]:

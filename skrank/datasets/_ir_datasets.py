@@ -7,17 +7,16 @@ import re
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, redirect_stderr, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from skrank._documents import Corpus, corpus_of
-from skrank._fields import Fields, some
+from skrank._fields import Fields, quote, some
 from skrank._utils.output import report
 from skrank.datasets._dataset import Dataset
-from skrank.datasets._ir_judgments import Qrels, best_grades, check_threshold
 from skrank.datasets._ir_records import (
     document_layout,
     query_layout,
@@ -26,10 +25,17 @@ from skrank.datasets._ir_records import (
 )
 
 _SAMPLE = 1000
-"""How many documents show how long the rest will be."""
-# Python's objects for an id and an empty text. Too low on purpose: what fits is never refused.
+"""The number of documents from which the mean length is estimated."""
+# The size of an id and an empty text. It is low on purpose, so that what fits is never refused.
 _BYTES_PER_DOCUMENT = 250
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+Qrels = dict[str, dict[str, int]]
+_THRESHOLD = re.compile(r"\brel=(\d+)")
+# Matches a collection's definition of a grade that means "not relevant".
+_DENIAL = re.compile(
+    r"^(?:(?:not |non-?|ir)(?:relevant|valuable)|excluded)|does not answer|is completely out of",
+    re.IGNORECASE,
+)
 
 
 def load_ir_dataset(
@@ -47,9 +53,9 @@ def load_ir_dataset(
         raise ValueError(f"{label} has only {' and '.join(parts)}{_judged_subsets(name)}")
     with _fetching(label):
         size = 0 if ignore_memory else _size(dataset)
-        check_fits(label, size)
+        _check_fits(label, size)
         queries, sources = _queries(dataset, query_field, label)
-        qrels = best_grades(dataset.qrels_iter(), label) if regraded else _qrels(dataset, label)
+        qrels = _best_grades(dataset.qrels_iter(), label) if regraded else _qrels(dataset, label)
         corpus = _corpus(dataset, text_field, size, label)
     language = _declared(dataset, "docs_lang") or _declared(dataset, "queries_lang")
     declared = {"language": language, "measures": _measures(dataset)}
@@ -57,7 +63,7 @@ def load_ir_dataset(
 
 
 def load_ir_qrels(name: str) -> tuple[Qrels, list[str] | None]:
-    """The judgments and the official measures, which spares the download of the documents."""
+    """Load only the judgments and the official measures, without downloading the documents."""
     dataset = _look_up(name)
     if not dataset.has_qrels():
         raise ValueError(f"{name} has no judgments{_judged_subsets(name)}")
@@ -66,7 +72,7 @@ def load_ir_qrels(name: str) -> tuple[Qrels, list[str] | None]:
 
 
 def _queries(dataset: Any, field: Fields, name: str) -> tuple[dict[str, str], dict[str, str]]:
-    """The texts by id, and a word on their source if that is a translation."""
+    """The texts by id, and a note for `Dataset.sources` if they are translations."""
     records, sources = list(dataset.queries_iter()), {}
     if not records:
         raise ValueError(f"{name} has no queries")
@@ -83,8 +89,8 @@ def _queries(dataset: Any, field: Fields, name: str) -> tuple[dict[str, str], di
 
 
 def _qrels(dataset: Any, name: str) -> Qrels:
-    qrels = best_grades(dataset.qrels_iter(), name)
-    check_threshold(qrels, _measures(dataset) or [], _declared(dataset, "qrels_defs") or {}, name)
+    qrels = _best_grades(dataset.qrels_iter(), name)
+    _check_threshold(qrels, _measures(dataset) or [], _declared(dataset, "qrels_defs") or {}, name)
     return qrels
 
 
@@ -95,7 +101,7 @@ def _corpus(dataset: Any, field: Fields, size: int, name: str) -> Corpus:
     layout = document_layout(sample[0], field, name)
     if len(sample) == _SAMPLE:
         characters = sum(len(text) for record in sample for text in layout.read(record))
-        check_fits(name, size, characters / _SAMPLE)
+        _check_fits(name, size, characters / _SAMPLE)
     texts = texts_by_id(chain(sample, records), layout, name)
     fields = {name: [own[at] for own in texts.values()] for at, name in enumerate(layout.names)}
     return corpus_of(tuple(texts), fields, {})
@@ -105,7 +111,7 @@ def _size(dataset: Any) -> int:
     """The number of documents, or 0 if it is not known."""
     try:
         return _declared(dataset, "docs_count") or 0
-    except AttributeError:  # That of trec-cast/v0 calls a method which its parts lack.
+    except AttributeError:  # trec-cast/v0 calls a method that its parts lack.
         return dataset.docs_metadata().get("count", 0)
 
 
@@ -115,7 +121,7 @@ def _measures(dataset: Any) -> list[str] | None:
 
 
 def _declared(dataset: Any, method: str) -> Any:
-    """What a method of the collection says. ir_datasets' base classes leave some unwritten."""
+    """Call an optional method of the collection. It gives None if it is not implemented."""
     try:
         return getattr(dataset, method, lambda: None)()
     except NotImplementedError:
@@ -143,7 +149,7 @@ def _judged_subsets(name: str | None) -> str:
 
 @contextmanager
 def _fetching(name: str) -> Iterator[None]:
-    """Keep ir_datasets' progress to terminals, and turn its failures into advice."""
+    """Show ir_datasets' progress only on a terminal, and add advice to its errors."""
     log = io.StringIO()
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     try:
@@ -168,13 +174,13 @@ def _fetching(name: str) -> Iterator[None]:
         ) from problem
     for warning in held:
         warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-    # The terms of use that come with a download are not ours to hide.
+    # A download's terms of use must still reach the user.
     for terms in re.findall(r"\[INFO\] (Please confirm .*)", log.getvalue()):
         report(f"{name}: {terms}")
 
 
-def check_fits(name: str, n_documents: int, mean_length: float = 0) -> None:
-    """`mean_length` is that of the texts, in characters, once some have been seen."""
+def _check_fits(name: str, n_documents: int, mean_length: float = 0) -> None:
+    """Refuse a collection that cannot fit in memory. `mean_length` is in characters."""
     needed, memory = n_documents * (_BYTES_PER_DOCUMENT + mean_length), total_memory()
     if memory is not None and needed > memory:
         raise ValueError(
@@ -185,7 +191,7 @@ def check_fits(name: str, n_documents: int, mean_length: float = 0) -> None:
 
 
 def total_memory() -> int | None:
-    """The bytes that the machine has, or its container may use. None if it does not say."""
+    """The bytes of memory that the machine or its container has, or None if that is unknown."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -193,3 +199,42 @@ def total_memory() -> int | None:
         with suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text(encoding="ascii")))
     return min((limit for limit in limits if limit > 0), default=None)
+
+
+def _best_grades(judgments: Iterable[Any], name: str) -> Qrels:
+    """Some tracks judge a pair once per subtopic or assessor. The highest grade is kept."""
+    qrels: Qrels = {}
+    for judgment in judgments:
+        grades, grade = qrels.setdefault(judgment.query_id, {}), _grade(judgment, name)
+        grades[judgment.doc_id] = max(grade, grades.get(judgment.doc_id, grade))
+    return qrels
+
+
+def _check_threshold(
+    qrels: Qrels, measures: Iterable[str], meanings: Mapping[Any, str], name: str
+) -> None:
+    """Warn if plain AP would count a grade that the collection does not regard as relevant."""
+    levels = [int(level) for measure in measures for level in _THRESHOLD.findall(measure)]
+    levels += [
+        int(grade) + 1
+        for grade, meaning in meanings.items()
+        if str(grade).isdecimal() and _DENIAL.search(meaning)
+    ]
+    level = max(levels, default=1)
+    if any(0 < grade < level for grades in qrels.values() for grade in grades.values()):
+        report(
+            f"{name} takes only grades of {level} and above for relevant, but plain AP, P and RR "
+            f"count every grade above 0; to follow it, measure 'AP(rel={level})' and the like"
+        )
+
+
+def _grade(judgment: Any, name: str) -> int:
+    # CodeSearchNet's challenge passes on the cells of its CSV file as strings.
+    if not isinstance(judgment.relevance, str):
+        return judgment.relevance
+    if whole := re.fullmatch(r"\s*([+-]?\d+)(?:\.0*)?\s*", judgment.relevance):
+        return int(whole[1])
+    raise ValueError(
+        f"{name}: the grade {quote(judgment.relevance)} of query {quote(judgment.query_id)} and "
+        f"document {quote(judgment.doc_id)} is not a whole number"
+    )

@@ -19,7 +19,7 @@ class Layout(NamedTuple):
 
 
 def document_layout(record: Any, text_field: Fields, name: str) -> Layout:
-    """The fields that the user named, or else those that hold the text of documents like this."""
+    """The fields that the user named, or else the text fields of this type of record."""
     if named := Selection.of(DOCUMENTS, None, text_field).text_fields:
         return _named(record, named, name)
     if not hasattr(record, "default_text"):
@@ -36,7 +36,7 @@ def document_layout(record: Any, text_field: Fields, name: str) -> Layout:
 
 
 def query_layout(record: Any, query_field: Fields, name: str) -> Layout:
-    """The fields that the user named, or else the short form of queries like this."""
+    """The fields that the user named, or else the short form of this type of query."""
     selection, fields = Selection.of(QUERIES, None, query_field), record._fields
     if selection.text_fields:
         return _named(record, selection.text_fields, name)
@@ -52,7 +52,7 @@ def query_layout(record: Any, query_field: Fields, name: str) -> Layout:
 def translated_titles(queries: Sequence[Any]) -> list[str]:
     """The fields of NeuCLIR's topics that are in the documents' languages.
 
-    A human translation goes before a machine's. A mixed collection has one for each language.
+    Human translations are preferred. A mixed collection has one field for each language.
     """
     for kind in ("ht_title", "mt_title"):
         fields = [field for field in queries[0]._fields if field.endswith(kind)]
@@ -62,7 +62,7 @@ def translated_titles(queries: Sequence[Any]) -> list[str]:
 
 
 def texts_by_id(records: Iterable[Any], layout: Layout, name: str) -> dict[str, list[str]]:
-    """Each record's texts. Of several records with one id, as CORD-19 has, the first stands."""
+    """Each record's texts. If several records share an id, as in CORD-19, the first is kept."""
     texts: dict[str, list[str]] = {}
     differing: dict[str, None] = {}
     for record in records:
@@ -88,7 +88,7 @@ def _plain(fields: list[str]) -> Layout:
 
 
 def _default_text(names: list[str]) -> Layout:
-    """``default_text()``, cut into the fields that it begins with, and the rest under the last."""
+    """Split ``default_text()`` into its leading fields. The last name gets the remainder."""
 
     def read(record: Any) -> list[str]:
         texts, rest = [], record.default_text()
@@ -105,7 +105,8 @@ def _default_text(names: list[str]) -> Layout:
 def _in_default_text(record: Any) -> tuple[list[str], bool]:
     """The fields that ``default_text()`` begins with, and whether anything may follow them.
 
-    No record declares this, so it is asked of a copy in which each string is its field's name.
+    No record declares this. So the method is called on a copy of the record in which each string
+    has been replaced by its field's name.
     """
     marks = {_MARK + f: f for f in record._fields[1:] if isinstance(getattr(record, f), str)}
     marked = record._replace(**{field: mark for mark, field in marks.items()})
@@ -128,7 +129,7 @@ def _is_prose(field: str, value: object) -> bool:
 
 
 def _trimmed(texts: list[str]) -> list[str]:
-    """The texts, with no space at either end of what they join to."""
+    """Strip the texts so that, once joined, they have no space at either end."""
     for order, strip in (range(len(texts)), str.lstrip), (range(len(texts))[::-1], str.rstrip):
         for at in order:
             texts[at] = strip(texts[at])

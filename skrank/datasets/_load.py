@@ -1,4 +1,4 @@
-"""Choose where a collection comes from."""
+"""`load`, which reads a collection from a folder, from ir_datasets or from SciPy."""
 
 import os
 from collections.abc import Mapping
@@ -6,10 +6,14 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from skrank._fields import Field, Fields
+from skrank._fields import DOCUMENTS, Field, Fields, Selection
 from skrank.datasets._dataset import Dataset, regraded
-from skrank.datasets._folder import load_folder
+from skrank.datasets._folder import find_parts
+from skrank.datasets._ir_datasets import load_ir_dataset
 from skrank.datasets._scipy_docs import NAME, load_scipy_docs
+from skrank.io._corpus import read_files, read_queries
+from skrank.io._qrels import read_qrels
+from skrank.io._records import Reading
 from skrank.io._source import as_path
 
 
@@ -25,37 +29,33 @@ def load(
     ignore_memory: bool = False,
     grades: Mapping[int, int] | None = None,
 ) -> Dataset:
-    """Load a judged collection.
+    """Load a test collection as a `Dataset`.
 
     Parameters
     ----------
     name_or_path : str, path or ir_datasets dataset, default="scipy-docs"
-        A folder that holds documents, queries and judgments; an ir_datasets id or object, which
-        may download; or "scipy-docs", which is built from the installed SciPy. A folder goes
-        before an ir_datasets id of the same name.
+        A folder that holds documents, queries and judgments, or an ir_datasets id or object, which
+        may start a download. "scipy-docs" is built from the installed SciPy, and needs no download.
+        If a folder has the name of an ir_datasets id, the folder is read.
     query_field : str or sequence of str, optional
-        The fields to join into the query, such as "description". Topics are by title otherwise,
-        and by its translation if they have one and the documents are not English.
+        The fields to join into each query, such as "description". By default a topic's title is
+        used. If the documents are not English and the title has a translation, that is used.
     split : str, optional
-        Which judgments to take from a folder that has several. By default "test", else "dev".
+        Which judgments to read if a folder has several. By default "test", or else "dev".
     id_field : str or int, optional
         The field of a folder's documents that holds the id.
     text_field : str or sequence of str, optional
-        The text fields of a document. By default its title and text, or whatever else
-        ir_datasets takes for its text; if that names none, every field of prose.
+        The text fields of a document. By default these are its title and text, or the default text
+        that ir_datasets defines. If it defines none, every field that holds prose is used.
     metadata : str, sequence of str, or True, optional
         The other fields of a folder's documents to keep, as for `skrank.io.read_corpus`.
     encoding : str, optional
         The encoding of a folder's files, as for `skrank.io.read_corpus`.
     ignore_memory : bool, default=False
-        Read an ir_datasets collection although it seems too large for this machine.
+        Read an ir_datasets collection even if it seems too large for this machine.
     grades : mapping, optional
-        From the grades in the files to the grades to use; any other grade stays as it is.
+        Maps the grades in the files to the grades to use. Other grades are unchanged. For example,
         Cranfield's best grade is 1, so nDCG needs ``{1: 4, 2: 3, 3: 2, 4: 1}`` there.
-
-    Returns
-    -------
-    Dataset
 
     Raises
     ------
@@ -75,11 +75,17 @@ def load(
         _refuse(NAME, **for_folders, query_field=query_field, text_field=text_field)
         data = load_scipy_docs()
     elif path := _folder(name_or_path):
-        data = load_folder(path, query_field, split, id_field, text_field, metadata, encoding)
+        corpus, queries_path, qrels_path = find_parts(path, split)
+        # The small files are read first, so that a mistake in them shows before a long wait.
+        queries = read_queries(queries_path, text_field=query_field, encoding=encoding)
+        qrels = read_qrels(qrels_path, encoding=encoding)
+        fields = Selection.of(DOCUMENTS, id_field, text_field, metadata)
+        documents = read_files(corpus, Reading(fields, encoding=encoding))
+        sources = {"corpus": ", ".join(map(str, corpus))}
+        sources |= {"queries": str(queries_path), "qrels": str(qrels_path)}
+        data = Dataset(documents, queries, qrels, name=path.resolve().name, sources=sources)
     else:
         _refuse("an ir_datasets collection, whose id names its split", **for_folders)
-        from skrank.datasets._ir_datasets import load_ir_dataset
-
         data = load_ir_dataset(name_or_path, query_field, text_field, ignore_memory, bool(grades))
     if grades:
         data.relevance = regraded(data.relevance, grades)

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+import scipy
+
 from skrank.datasets._dataset import Dataset
 
 NAME = "scipy-docs"
@@ -23,9 +26,7 @@ _SIGNATURE = re.compile(r"(?:[\w, ]+= *)?[\w.]+\(.*\)", re.S)
 
 
 def load_scipy_docs() -> Dataset:
-    """A summary is a query; it asks for its own function (grade 2) and its See Also (grade 1)."""
-    import scipy
-
+    """Each summary line is a query. Its function has grade 2, and its See Also have grade 1."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # deprecated names warn when they are touched
         public = dict(_public_objects())
@@ -46,8 +47,6 @@ def load_scipy_docs() -> Dataset:
 
 
 def _public_objects() -> Iterator[tuple[str, Any]]:
-    import numpy as np
-
     for name in _MODULES:
         try:
             module = import_module(f"scipy.{name}")
@@ -60,7 +59,7 @@ def _public_objects() -> Iterator[tuple[str, Any]]:
 
 
 def split_docstring(docstring: str) -> tuple[str, str, list[str]]:
-    """The summary, the rest less See Also, and the names that See Also lists."""
+    """The summary, the body without See Also, and the names that See Also lists."""
     references = []
     if section := _SEE_ALSO.search(docstring):
         for line in section[1].splitlines():

@@ -1,7 +1,7 @@
-"""A framework's documents as the records of a corpus, and the way back.
+"""Converting a framework's documents to the records of a corpus, and back.
 
-Each key of the metadata becomes a column, for filters. Columns cannot tell a missing key from None,
-nor keep the keys' order, so a further one holds what the framework needs to give the document back.
+Each metadata key becomes a column, for filters. Columns cannot tell a missing key from None, or
+keep the order of keys. So one more column holds the original, from which the document is rebuilt.
 """
 
 from collections.abc import Iterable, Mapping
@@ -61,7 +61,7 @@ def to_corpus(records: Iterable[Record], origin: str, joining: Documents | None 
 
 
 def record_at(documents: Documents, row: int, origin: str) -> Record:
-    """A copy of a record. It has its original, or else its metadata."""
+    """Copy a record, with its original if it has one, and otherwise with its metadata."""
     id_, text = str(documents.ids.all[row]), (documents.texts or ())[row]
     columns = documents.metadata
     if origin in columns and (original := columns[origin].cells[row]) is not None:
@@ -71,13 +71,13 @@ def record_at(documents: Documents, row: int, origin: str) -> Record:
 
 
 def column_for(key: str, documents: Documents) -> str:
-    """The column of a key of the metadata. One with the name of a text field is set apart."""
+    """The column of a metadata key. A key that clashes with a text field has a prefix."""
     apart = key not in documents.metadata and f"{_SET_APART}{key}" in documents.metadata
     return _SET_APART + key if apart else key
 
 
 def keys_of(documents: Documents) -> list[str]:
-    """The columns that users know of."""
+    """The metadata columns, without those that hold the originals."""
     return [name for name in documents.metadata if name not in _ORIGINALS]
 
 
@@ -89,7 +89,7 @@ def best_records(
     where: Where | None = None,
     mask: NDArray[np.bool_] | None = None,
 ) -> list[tuple[Record, float]]:
-    """The hits as records. With `group_by`, each is the best of its group that passes."""
+    """Search, and return records. With `group_by`, each is its group's best record that passes."""
     if not isinstance(query, str):
         raise TypeError(f"The query must be a string; got {query!r:.60}.")
     documents = documents_of(retriever.corpus_)

@@ -1,4 +1,4 @@
-"""The retriever inside an adapter: checking, building and saving it."""
+"""Checking, building and loading the retriever inside an adapter."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -18,7 +18,7 @@ Build = Callable[[Corpus], LocalRetriever]
 
 @contextmanager
 def needing(extra: str) -> Iterator[None]:
-    """Within this block, a framework that is missing gives the command that installs it."""
+    """Turn an ImportError in this block into advice on which extra to install."""
     try:
         yield
     except ImportError as error:
@@ -27,7 +27,7 @@ def needing(extra: str) -> Iterator[None]:
 
 
 def fitted(given: object) -> BaseRetriever:
-    """A retriever that is ready to search. A fitted tuner stands for its best one."""
+    """Check that a retriever is fitted. A fitted tuner gives its best estimator."""
     retriever = getattr(given, "best_estimator_", given)
     if not isinstance(retriever, BaseRetriever):
         raise TypeError(
@@ -39,7 +39,7 @@ def fitted(given: object) -> BaseRetriever:
 
 
 def with_texts(given: object) -> LocalRetriever:
-    """A `fitted` retriever that can answer a bare query with the documents themselves."""
+    """Like `fitted`, but the retriever must also have its texts, and not need query ids."""
     if isinstance(given, BaseRetriever) and not isinstance(given, LocalRetriever):
         raise TypeError(
             f"This adapter returns the documents' texts, which a {type(given).__name__} does not "
@@ -59,7 +59,7 @@ def with_texts(given: object) -> LocalRetriever:
 
 
 def built(build: Build, corpus: Corpus, **settings: bool) -> LocalRetriever:
-    """The retriever that `build` makes. `settings` says which other arguments were also given."""
+    """Build and fit a retriever. `settings` flags the arguments that would conflict with it."""
     if given := [name for name, is_given in settings.items() if is_given]:
         raise ValueError(f"build makes the whole retriever, so {given[0]} has no effect beside it.")
     retriever = build(corpus) if callable(build) else None
@@ -74,6 +74,6 @@ def built(build: Build, corpus: Corpus, **settings: bool) -> LocalRetriever:
 def load(
     path: str | PathLike[str], name: str, mmap: bool, custom: Mapping[str, Any] | None
 ) -> dict[str, Any]:
-    """The adapter's arguments: the `retriever` of any saved index, and what settings it has."""
+    """Read an adapter's arguments: the `retriever` of any saved index, and any saved settings."""
     with reading(path, mmap, custom) as reader:
         return {"retriever": load_retriever(reader), **reader.values(name).get(name, {})}

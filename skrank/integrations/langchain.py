@@ -35,10 +35,10 @@ __all__ = ["SkrankRetriever"]
 
 
 class SkrankRetriever(BaseRetriever):
-    """Search with any of skrank's retrievers in LangChain, in the place of its `BM25Retriever`.
+    """A LangChain retriever that wraps any skrank retriever, and can replace `BM25Retriever`.
 
-    `invoke` and `ainvoke` take `k` and `filter`, which replace those below for that call. They
-    return copies of the documents that match, so there may be fewer than `k`.
+    `invoke` and `ainvoke` return copies of the matching documents, so there may be fewer than `k`.
+    Both accept `k` and `filter`, which override the settings below for one call.
 
     Parameters
     ----------
@@ -47,9 +47,9 @@ class SkrankRetriever(BaseRetriever):
     k : int, default=4
         The most documents to return.
     filter : dict, optional
-        Return only the documents whose metadata passes: see `Corpus.select`.
+        Return only the documents whose metadata passes this filter. See `Corpus.select`.
     score_key : str or None, default="score"
-        Where in its metadata a document gains its score. None leaves the score out.
+        The metadata key under which each hit's score is returned. None leaves the score out.
 
     Examples
     --------
@@ -80,7 +80,7 @@ class SkrankRetriever(BaseRetriever):
         preprocess_func: Callable[[str], list[str]] | None = None,
         **kwargs: Any,
     ) -> Self:
-        """Index texts.
+        """Make a retriever from texts.
 
         Parameters
         ----------
@@ -111,21 +111,21 @@ class SkrankRetriever(BaseRetriever):
         build: _retrievers.Build | None = None,
         **kwargs: Any,
     ) -> Self:
-        """Index documents, of which there may be none yet, with BM25 and ``tokenizer="words"``.
+        """Make a retriever from documents, by default with BM25 and ``tokenizer="words"``.
 
         Parameters
         ----------
         documents, ids
-            As for `add_documents`.
+            As for `add_documents`. The list may be empty.
         language : str or None, default="english"
             As for `TextVectorizer`.
         bm25_params : dict, optional
             The parameters of `BM25`, such as `k1` and `b`.
         preprocess_func : callable, optional
-            Your own function from a text to its terms, in the place of `TextVectorizer`.
+            Your own function from a text to its terms, which replaces `TextVectorizer`.
         build : callable, optional
-            In the place of those three, a function from a `Corpus` to any retriever, such as
-            `recommended`.
+            A function from a `Corpus` to any retriever, such as `recommended`. It cannot be
+            combined with `language`, `bm25_params` or `preprocess_func`.
         **kwargs
             `k`, `filter`, `score_key`, and those of every LangChain retriever.
         """
@@ -150,14 +150,14 @@ class SkrankRetriever(BaseRetriever):
     def add_documents(
         self, documents: Iterable[Document], ids: Iterable[str | None] | None = None
     ) -> list[str]:
-        """Add documents to the retriever, and return their ids. One replaces any that has its id.
+        """Add documents, replacing any that have the same ids, and return their ids.
 
         Parameters
         ----------
         documents : iterable of Document
             Metadata may hold any values. Only dates and JSON values can be filtered on and saved.
         ids : iterable of str, optional
-            By default the documents' own. One that has none gets a UUID, the same on every run.
+            By default each document's own id. A document without one gets a reproducible UUID.
         """
         corpus = self.retriever.corpus_
         records = list(_as_records(documents, ids, corpus))
@@ -173,10 +173,7 @@ class SkrankRetriever(BaseRetriever):
         return len(held) == len(ids)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Save the index, the documents and the settings in the folder `path`.
-
-        Nothing is pickled.
-        """
+        """Save the index, the documents and the settings in the folder `path`, without pickle."""
         settings = {"k": self.k, "filter": self.filter, "score_key": self.score_key}
         save_retriever(self.retriever, path, texts=True, langchain=settings)
 
@@ -189,14 +186,14 @@ class SkrankRetriever(BaseRetriever):
         custom: Mapping[str, Any] | None = None,
         **kwargs: Any,
     ) -> Self:
-        """Open what `save` or any retriever saved.
+        """Open a folder that was written by `save`, or by any skrank retriever.
 
         Parameters
         ----------
         path, mmap, custom
             As for `Retriever.load`. A `preprocess_func` is passed in again through `custom`.
         **kwargs
-            Settings, such as `k`, in the place of the saved ones.
+            Settings, such as `k`, that override the saved ones.
         """
         return cls(**_retrievers.load(path, "langchain", mmap, custom) | kwargs)
 
@@ -277,7 +274,7 @@ def _as_records(
 
 
 def _new_id(place: int, text: str, held: Corpus | tuple[()]) -> str:
-    """Ties fall by id, so a random one would change the ranking from run to run."""
+    """Make a reproducible id. Ties are broken by id, so a random id would change the ranking."""
     ids = (str(uuid.uuid5(uuid.NAMESPACE_OID, f"{place} {n} {text!a}")) for n in count(len(held)))
     return next(id_ for id_ in ids if id_ not in held)
 
@@ -288,7 +285,7 @@ def _as_document(record: Record) -> Document:
 
 
 def _by_column(where: Where, documents: Documents) -> Where:
-    """A sound filter, with the columns of the keys that it names."""
+    """Replace the metadata keys in a valid filter with the names of their columns."""
     translated = {}
     for key, condition in where.items():
         if key in ("$and", "$or"):

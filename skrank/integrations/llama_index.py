@@ -1,7 +1,8 @@
 """A retriever for LlamaIndex. It needs the extra ``llama-index``."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._documents import Documents, documents_of
+from skrank._documents.documents import unknown
+from skrank._fields import quote
 from skrank._rankers import BM25
 from skrank._retrievers import Retriever
 from skrank._retrievers.local import LocalRetriever, save_retriever
@@ -39,9 +42,9 @@ with _retrievers.needing("llama-index"):
     )
     from llama_index.core.storage.docstore.utils import doc_to_json, json_to_doc
     from llama_index.core.vector_stores.simple import SimpleVectorStore
-    from llama_index.core.vector_stores.types import MetadataFilters
-
-    from skrank.integrations._metadata_filters import SOURCE, passing
+    from llama_index.core.vector_stores.types import MetadataFilter, MetadataFilters
+    from llama_index.core.vector_stores.utils import build_metadata_filter_fn
+    from pydantic_core import to_jsonable_python
 
 if TYPE_CHECKING:
     from llama_index.core.indices.base import BaseIndex
@@ -50,14 +53,17 @@ if TYPE_CHECKING:
 __all__ = ["SkrankRetriever"]
 
 _FOLDER = "skrank"
-"""The index's place in a persist directory, which other stores may share."""
+"""The index's subfolder in a persist directory, which other stores may share."""
 _LIVE_OBJECTS = BaseRetriever, BaseQueryEngine, NodeWithScore
+_SOURCE = "ref_doc_id"
+_SOURCE_KEYS = (_SOURCE, "doc_id", "document_id")
+"""Vector stores let a filter name a node's source document by any of these."""
 
 
 class SkrankRetriever(BaseRetriever):
-    """Search with any of skrank's retrievers in LlamaIndex, in the place of its `BM25Retriever`.
+    """A LlamaIndex retriever that wraps any skrank retriever, and can replace `BM25Retriever`.
 
-    It returns copies of the nodes that match, so there may be fewer than `similarity_top_k`.
+    It returns copies of the matching nodes, so there may be fewer than `similarity_top_k`.
 
     Parameters
     ----------
@@ -66,9 +72,9 @@ class SkrankRetriever(BaseRetriever):
     similarity_top_k : int, default=2
         The most nodes to return.
     filters : MetadataFilters, optional
-        With any operators and conditions, nested too. A key that no node has gives a warning.
+        All operators, conditions and nested filters are supported. An unknown key gives a warning.
     nodes : iterable of nodes, optional
-        In the place of `retriever`, to be indexed as `from_defaults` does.
+        Nodes to index as `from_defaults` does. Pass either these or `retriever`.
     **kwargs
         Those of every LlamaIndex retriever, such as `callback_manager` and `objects`.
 
@@ -115,27 +121,27 @@ class SkrankRetriever(BaseRetriever):
         build: _retrievers.Build | None = None,
         **kwargs: Any,
     ) -> Self:
-        """Index nodes with BM25 and ``tokenizer="words"``.
+        """Make a retriever from nodes, by default with BM25 and ``tokenizer="words"``.
 
-        A node is searched by the text and the metadata that it shows an embedding model. It is
-        kept as a docstore keeps it, but without its embedding. The retriever or query engine of an
+        A node is searched by the text and metadata that it would show an embedding model. It is
+        stored as in a docstore, but without its embedding. The retriever or query engine of an
         `IndexNode` goes into `object_map`.
 
         Parameters
         ----------
         index, nodes, docstore
-            Exactly one of them. An index stands for its own nodes and objects.
+            The source of the nodes. Pass exactly one. An index also supplies its objects.
         stemmer : PyStemmer object, str or callable, optional
-            By default the language's.
+            By default the language's stemmer.
         language : str or None, default="english"
             As for `TextVectorizer`, or a code such as "de".
         similarity_top_k : int, default=2
             The most nodes to return.
         skip_stemming : bool, default=False
-            Whether to leave words as they are.
+            Whether to leave words unstemmed.
         build : callable, optional
-            In the place of the settings for text, a function from a `Corpus` to any retriever,
-            such as `recommended`.
+            A function from a `Corpus` to any retriever, such as `recommended`. It cannot be
+            combined with `stemmer`, `language` or `skip_stemming`.
         **kwargs
             `filters`, and the class's other parameters.
         """
@@ -151,7 +157,7 @@ class SkrankRetriever(BaseRetriever):
         elif docstore is not None:
             nodes = docstore.docs.values()
         nodes, objects = _without_objects(nodes or ())
-        # An index has no public way to its objects, which it takes out of their nodes.
+        # An index takes the objects out of its nodes, and has no public access to them.
         objects = getattr(index, "_object_map", {}) | objects
         corpus = _records.to_corpus(map(_as_record, nodes), LLAMA_INDEX)
         if language is not None and (len(language) == 2 or language in ("chinese", "korean")):
@@ -168,7 +174,7 @@ class SkrankRetriever(BaseRetriever):
         return adapter
 
     def add(self, nodes: Iterable[BaseNode]) -> list[str]:
-        """Add `nodes` to the retriever, and return their ids. One replaces any that has its id."""
+        """Add `nodes`, replacing any that have the same ids, and return their ids."""
         nodes, objects = _without_objects(nodes)
         held = documents_of(self.retriever.corpus_)
         added = _records.to_corpus(map(_as_record, nodes), LLAMA_INDEX, held)
@@ -177,15 +183,15 @@ class SkrankRetriever(BaseRetriever):
         return [node.node_id for node in nodes]
 
     def delete(self, ref_doc_id: str) -> None:
-        """Remove the nodes of the document `ref_doc_id`, as a vector store does, or that itself."""
+        """Remove the nodes whose source document, or whose own id, is `ref_doc_id`."""
         corpus = self.retriever.corpus_
-        has_sources = SOURCE in documents_of(corpus).metadata
+        has_sources = _SOURCE in documents_of(corpus).metadata
         self.delete_nodes(
-            [ref_doc_id, *(corpus.select({SOURCE: ref_doc_id}) if has_sources else ())]
+            [ref_doc_id, *(corpus.select({_SOURCE: ref_doc_id}) if has_sources else ())]
         )
 
     def delete_nodes(self, node_ids: str | Iterable[str]) -> None:
-        """Remove those of these `node_ids` that are there."""
+        """Remove the nodes with these `node_ids`. Unknown ids are ignored."""
         ids = [node_ids] if isinstance(node_ids, str) else node_ids
         if held := [id_ for id_ in ids if id_ in self.retriever.corpus_]:
             self.retriever.remove(held)
@@ -214,14 +220,14 @@ class SkrankRetriever(BaseRetriever):
         custom: Mapping[str, Any] | None = None,
         **kwargs: Any,
     ) -> Self:
-        """Open what `persist` or any retriever saved.
+        """Open a folder that was written by `persist`, or by any skrank retriever.
 
         Parameters
         ----------
         path, mmap, custom
             As for `Retriever.load`.
         **kwargs
-            Settings, such as `filters`, in the place of the saved ones.
+            Settings, such as `filters`, that override the saved ones.
         """
         inner = local_folder(path) / _FOLDER
         saved = _retrievers.load(inner if inner.is_dir() else path, "llama_index", mmap, custom)
@@ -243,14 +249,14 @@ class SkrankRetriever(BaseRetriever):
         return vars(self) | {"_filtered": None}
 
     def _passing(self, documents: Documents) -> NDArray[np.bool_] | None:
-        """The documents that pass. They are found again when they or the filters have changed."""
+        """The mask of the filters, which is cached until they or the documents change."""
         if (filters := self.filters) is None:
             return None
         if not isinstance(filters, MetadataFilters):
             raise TypeError(f"filters must be LlamaIndex's MetadataFilters; got {filters!r:.60}.")
         last = self._filtered
         if last is None or last[0] is not documents or last[1] != filters:
-            last = documents, filters.model_copy(deep=True), passing(filters, documents)
+            last = documents, filters.model_copy(deep=True), _mask_of(filters, documents)
             self._filtered = last
         return last[2]
 
@@ -298,7 +304,7 @@ def _node_ids(index: "BaseIndex[Any]", stored: Mapping[str, BaseNode]) -> set[st
 
 
 def _without_objects(nodes: Iterable[BaseNode]) -> tuple[list[BaseNode], dict[str, Any]]:
-    """Take from `IndexNode`s the objects that cannot be stored, and give those by `index_id`."""
+    """Remove the objects that cannot be stored from `IndexNode`s. Return them by `index_id`."""
     kept: list[BaseNode] = []
     objects: dict[str, Any] = {}
     for node in nodes:
@@ -320,7 +326,7 @@ def _as_record(node: BaseNode) -> Record:
         if isinstance(value, MediaResource) and value.url is not None:
             fields[name]["url"] = str(value.url)
     original = {TYPE_KEY: ObjectType(dumped[TYPE_KEY]).value, DATA_KEY: fields}
-    metadata = {SOURCE: node.ref_doc_id, **node.metadata}
+    metadata = {_SOURCE: node.ref_doc_id, **node.metadata}
     return Record(node.node_id, node.get_content(MetadataMode.EMBED), metadata, original)
 
 
@@ -328,3 +334,51 @@ def _as_node(record: Record) -> BaseNode:
     if record.original is None:
         return TextNode(id_=record.id, text=record.text, metadata=record.metadata)
     return json_to_doc(record.original)
+
+
+def _mask_of(filters: MetadataFilters | MetadataFilter, documents: Documents) -> NDArray[np.bool_]:
+    """Which documents pass the filters. LlamaIndex's own code tests each value."""
+    if isinstance(filters, MetadataFilter):
+        return _matching(filters, _cells(filters.key, documents))
+    masks = [_mask_of(part, documents) for part in filters.filters]
+    if not masks:
+        return np.ones(len(documents), dtype=bool)
+    match filters.condition:
+        case "and" | None:
+            return np.logical_and.reduce(masks)
+        case "or":
+            return np.logical_or.reduce(masks)
+        case "not":
+            return ~np.logical_or.reduce(masks)
+    raise ValueError(f"The filter condition {filters.condition!r} is not supported.")
+
+
+def _cells(key: str, documents: Documents) -> Sequence[object]:
+    names = _records.column_for(key, documents), *[_SOURCE] * (key in _SOURCE_KEYS)
+    if held := [name for name in names if name in documents.metadata]:
+        return documents.metadata[held[0]].cells
+    if key in ("node_id", documents.schema.id_field):
+        return documents.ids.names
+    if len(documents):
+        report(f"The metadata has no key {unknown(key, _records.keys_of(documents))}")
+    return [None] * len(documents)
+
+
+def _matching(test: MetadataFilter, cells: Sequence[object]) -> NDArray[np.bool_]:
+    # LlamaIndex only hands the node id on to the look-up, so the cell is passed in its place.
+    judge = build_metadata_filter_fn(
+        lambda cell: {test.key: to_jsonable_python(cell, fallback=str)},
+        MetadataFilters(filters=[test]),
+    )
+    remembered = cache(judge)
+
+    def matches(cell: object) -> bool:
+        try:
+            return remembered(cell) if isinstance(cell, str | int | None) else judge(cell)  # type: ignore[arg-type]
+        except TypeError as error:
+            raise TypeError(
+                f"The filter {test.key!r} {test.operator.value} {quote(test.value)} cannot be "
+                f"applied to the value {quote(cell)}: {error}."
+            ) from None
+
+    return np.fromiter(map(matches, cells), bool, len(cells))

@@ -39,22 +39,23 @@ _TERRIER_SYNTAX = re.compile(r"#\w+(?::[^\s(]*)?\(|\b(?:applypipeline|qe):o")
 
 
 class SkrankTransformer(pt.Transformer):
-    """Retrieve or rerank with any of skrank's retrievers in a PyTerrier pipeline.
+    """A PyTerrier transformer that retrieves or reranks with any skrank retriever.
 
-    It retrieves for a frame of topics, and reranks one that has ``docno``. The frame's other
-    columns are kept. ``query_toks`` and weights such as ``fox^0.9`` become weighted terms. The rest
-    of Terrier's query language gives a warning. Compiling ``transformer % k`` makes it search only
-    that deep.
+    Given a frame of topics, it retrieves. Given a frame with a ``docno`` column, it reranks. The
+    frame's other columns are kept. Compiling ``transformer % k`` makes it retrieve only k hits.
+
+    ``query_toks`` and weights such as ``fox^0.9`` become weighted terms. The rest of Terrier's
+    query language is read as plain text, with a warning.
 
     Parameters
     ----------
     retriever : fitted retriever
-        Its documents' ids are the ``docno``.
+        The ids of its documents become ``docno``.
     num_results : int, optional
-        The most rows for a query. By default it retrieves 1,000, and reranks all.
+        The maximum rows per query. By default retrieval gives 1,000, and reranking keeps all.
     metadata : sequence of str, default=()
-        Text fields or columns of the corpus to add to the results, as a neural reranker needs
-        "text". If the corpus has nothing of that name, "text" is all its text fields.
+        Fields of the corpus to add to the results, such as "text" for a neural reranker. If the
+        corpus has no field called "text", that name gives all its text fields joined.
 
     Examples
     --------
@@ -80,10 +81,7 @@ class SkrankTransformer(pt.Transformer):
         self._metadata_of([])
 
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
-        """The results for the frame `inp`, best first, with ``docno``, ``score`` and ``rank``.
-
-        Ranks count from 0.
-        """
+        """Return the results for the frame `inp`, with ``docno``, ``score`` and ``rank`` from 0."""
         needed = ["query_toks" if "query_toks" in inp else "query"]
         with pt.validate.any(inp) as validation:
             validation.query_frame(needed, mode="retrieve")
@@ -92,7 +90,7 @@ class SkrankTransformer(pt.Transformer):
         return results.assign(**self._metadata_of(results["docno"]))
 
     def fuse_rank_cutoff(self, k: int) -> Self | None:
-        """What gives the best `k` results with less work. PyTerrier calls this to compile ``%``."""
+        """Return a transformer that retrieves only `k` hits. PyTerrier calls this for ``%``."""
         if self.num_results is not None and self.num_results <= k:
             return self
         if k < 1 or (self.num_results is None and k > _DEPTH):
@@ -111,10 +109,9 @@ class SkrankTransformer(pt.Transformer):
         return self.retriever.get_params()[self._full_name(name)]
 
     def set_parameter(self, name: str, value: Any) -> None:
-        """Give the parameter `name` a new `value`, as `pt.GridScan` does. See `get_parameter`.
+        """Set the parameter `name` to `value`, for `pt.GridScan`. See `get_parameter` for names.
 
-        The transformer then holds a refitted clone, and the retriever that it was given is left
-        as it was.
+        The transformer then holds a refitted clone. The original retriever is unchanged.
         """
         if hasattr(self, name):
             super().set_parameter(name, value)
@@ -165,19 +162,15 @@ class SkrankTransformer(pt.Transformer):
         return results.iloc[rows].reset_index(drop=True).assign(**ranking)
 
     def _queries(self, frame: pd.DataFrame) -> dict[str, Part]:
-        """Each query, by id. As in Terrier, one of its rows is enough, and query_toks go first."""
+        """The queries by id. As in Terrier, one row's query suffices, and query_toks win."""
         queries: dict[str, Any] = dict.fromkeys(map(str, frame["qid"].unique()))
-        texts = (
-            frame[["qid", "query"]].dropna().drop_duplicates() if "query" in frame else frame[:0]
-        )
-        for qid, text in texts.itertuples(index=False):
+        texts = frame[["qid", "query"]] if "query" in frame else frame[["qid"]][:0]
+        for qid, text in texts.dropna().drop_duplicates().itertuples(index=False):
             if (first := queries[str(qid)]) is not None:
                 raise ValueError(f"The qid {qid!r} has two queries: {first!r}, {text!r}.")
             queries[str(qid)] = text
         if "query_toks" in frame:
-            rows = (
-                frame[["qid", "query_toks"]].dropna().drop_duplicates("qid").itertuples(index=False)
-            )
+            rows = frame[["qid", "query_toks"]].dropna().drop_duplicates("qid").itertuples(False)
             queries |= {str(qid): self._of_terms(weights.items()) for qid, weights in rows}
         for qid, query in queries.items():
             if not isinstance(query, SINGLE):
@@ -191,7 +184,7 @@ class SkrankTransformer(pt.Transformer):
         return queries
 
     def _read(self, text: str) -> Part:
-        """A text with its weights, unless the retriever's own rewriter is to read it."""
+        """Parse the weights in a text, unless the retriever has a rewriter of its own."""
         if self.retriever.rewriter is not None or not (found := _WEIGHTED.findall(text)):
             return text
         weights = [(word, float(weight)) for word, weight in found]
@@ -221,7 +214,7 @@ class SkrankTransformer(pt.Transformer):
 
 
 def _name_of(retriever: BaseRetriever) -> str:
-    """What tells a retriever from others. PyTerrier names the file of a saved run after it."""
+    """A name that identifies the retriever. PyTerrier names a saved run's file after it."""
     learnt = [doc_prior_of(retriever), getattr(retriever, "coef_", None)]
     if hasattr(retriever, "estimator_"):
         learnt.append(joblib.hash(retriever.estimator_))

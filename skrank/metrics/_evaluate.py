@@ -42,27 +42,28 @@ def evaluate(
     missing: Literal["zero", "skip"] | None = None,
     per_query: bool = False,
 ) -> "dict[str, float] | pd.DataFrame":
-    """Measure a run against relevance judgments.
+    """Evaluate a run against relevance judgments.
 
-    A query with no judgment is left out. A judged query with no hit counts 0. A relevant
-    document that the corpus lacks counts as missed.
+    Queries without judgments are left out. A judged query with no hits scores 0. A relevant
+    document that is not in the corpus counts as missed.
 
     Parameters
     ----------
     run : Run or mapping
         The rankings, or what `Run.from_dict` takes.
     y : sequence, matrix or mapping
-        An entry per query: ``{doc: grade}``, a collection of relevant documents, or a row of a
-        queries x documents matrix. Or a mapping from query id to such an entry. Grades above 0
-        are relevant.
+        The judgments, with one entry per query. An entry is ``{doc: grade}``, a collection of
+        relevant documents, or a row of a queries x documents matrix. `y` may also map query ids to
+        such entries. Grades above 0 are relevant.
     measures : measure or iterable of measures
         Names or objects of ir_measures, or trec_eval's names, such as ``"ndcg_cut_10"``.
         ``"GMAP"`` is the geometric mean of AP. As in trec_eval, its value for a query is ln AP.
     missing : {"zero", "skip", None}, default=None
-        Whether a judged query that the run lacks counts 0 or is left out. None leaves it out, with
-        a warning if the run is from a file, frame or dict: there a query with no hit has no line.
+        What to do with a judged query that the run lacks: score it 0, or skip it. None skips it
+        too, but warns if the run came from a file, frame or dict, because those omit a query that
+        had no hits.
     per_query : bool, default=False
-        Whether to return each query's values in the place of the means.
+        Whether to return each query's values instead of the means.
 
     Returns
     -------
@@ -99,7 +100,7 @@ def as_list(measures: Any) -> list[Any]:
 
 
 def _covering(run: Run, y: Mapping[Any, Any], missing: str | None) -> Run:
-    """The run to measure, once the judged queries that it lacks have been dealt with."""
+    """Report the judged queries that the run lacks, and add them if `missing` is "zero"."""
     own, hits = set(map(str, run.query_ids)), hits_of(run)
     judged = [query for query, entry in y.items() if has_judgment(entry)]
     lacking = [query for query in judged if str(query) not in own]
@@ -109,8 +110,8 @@ def _covering(run: Run, y: Mapping[Any, Any], missing: str | None) -> Run:
     if len(lacking) == len(judged) and own:
         if hint:
             raise ValueError(f"No query is judged: the run {shortfall(lacking, judged)}{hint}")
-        return run  # That nothing is judged is an error under any setting.
-    # A search keeps every query that it was asked, so those that it lacks were not asked.
+        return run  # read_judgments raises the error for this.
+    # A search's run has every query that was asked, so only other runs need the warning.
     unexplained = missing is None and isinstance(hits.ids, RetrievedIds)
     if hint or unexplained:
         report(f"The run {shortfall(lacking, judged)}{strangers_hint(own, y)}{hint or _LEFT_OUT}")
@@ -126,14 +127,14 @@ def has_judgment(entry: Any) -> bool:
 
 
 def shortfall(lacking: Sequence[Any], judged: Collection[Any]) -> str:
-    """The rest of a sentence that begins with the run."""
+    """Describe the missing queries, to complete a sentence that begins "The run"."""
     return f"lacks {len(lacking)} of the {len(judged)} judged queries, such as {list(lacking[:3])}."
 
 
 def positions_hint(run_ids: Collection[Any], known_ids: Collection[Any]) -> str:
-    """A further sentence if the run has numbered its queries itself, and else nothing.
+    """A sentence of advice if the run's query ids seem to be positions, and otherwise "".
 
-    A run that was searched from a list counts from 0, with gaps in a file where it had no hit.
+    A run that was searched from a list counts from 0. In a file, queries without hits leave gaps.
     """
     own = set(map(str, run_ids))
     counts = "0" in own and own <= set(map(str, range(2 * max(len(own), len(known_ids)))))
@@ -147,6 +148,6 @@ def positions_hint(run_ids: Collection[Any], known_ids: Collection[Any]) -> str:
 
 
 def strangers_hint(run_ids: Collection[Any], known_ids: Collection[Any]) -> str:
-    """A further sentence if the run has queries that nothing else knows, and else nothing."""
+    """A sentence of advice if the run has unknown query ids, and otherwise ""."""
     strange = sorted(set(map(str, run_ids)) - set(map(str, known_ids)))
     return f" It has other ids, such as {strange[:3]}: do the ids match?" if strange else ""

@@ -1,8 +1,8 @@
-"""The value of a measure for each query."""
+"""The value of a measure for each query. AP is computed here, and the rest by ir_measures."""
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +11,23 @@ from skrank._run import Hits, Run, hits_of
 from skrank._run.judgments import Judgments
 from skrank._utils.arrays import offsets_of, owners, places
 from skrank._utils.output import report
-from skrank.metrics._names import parse
-from skrank.metrics._providers import values_of
+from skrank.metrics._names import parse, provider_of
+
+if TYPE_CHECKING:
+    from ir_measures import Measure
+import subprocess
+from typing import TYPE_CHECKING
 
 DEPTH = 1000
 """How deep a ranking is measured when the measure has no cutoff, as at TREC."""
 
-# Tuning measures this on every trial, so it is computed on arrays. The rest goes to ir_measures.
+# Tuning measures AP on every trial, so it is computed on arrays.
 _AVERAGE_PRECISION = ("AP", "MAP")
 _LEAST_AP = 1e-5
 """GMAP raises a lower AP to this, as trec_eval does."""
+Qrels = dict[str, dict[str, int]]
+Rankings = dict[str, dict[str, float]]
+_GDEVAL_TOP_GRADE = 4
 
 
 def is_geometric(measure: Any) -> bool:
@@ -42,7 +49,7 @@ def cutoff(measure: Any) -> int | None:
 
 
 def per_query(run: Run, judgments: Judgments, measures: Sequence[Any]) -> dict[str, NDArray]:
-    """Each measure's value for each query; NaN if it is not judged, or has none as in Accuracy."""
+    """Each measure's value for each query. It is NaN if the query is unjudged or has no value."""
     return {str(measure): _values(hits_of(run), judgments, measure) for measure in measures}
 
 
@@ -70,7 +77,7 @@ def _values(run: Hits, judgments: Judgments, measure: Any) -> NDArray[np.float64
 
 
 def _warn_if_reversed(grades: NDArray) -> None:
-    """Recognise Cleverdon's scale: it has -1 in the place of 0, and its rare best grade is 1."""
+    """Recognise Cleverdon's scale: it has -1 instead of 0, and its best grade, 1, is rare."""
     counts = dict(zip(*np.unique(grades, return_counts=True), strict=True))
     if counts.keys() == {-1, 1, 2, 3, 4} and counts[4] > 1.5 * counts[1] + 5:
         report(
@@ -122,6 +129,46 @@ def _from_ir_measures(run: Hits, judgments: Judgments, measure: Any) -> NDArray[
     }
 
     values = np.full(len(judgments.judged), np.nan)
-    for query, value in values_of(parse(measure), qrels, rankings).items():
+    for query, value in _provided(parse(measure), qrels, rankings).items():
         values[int(query)] = value
     return values
+
+
+def _provided(measure: "Measure", qrels: Qrels, rankings: Rankings) -> dict[str, float]:
+    """Have a provider compute `measure`, and work around its faults. `rankings` are best first.
+
+    Measures are never computed together. ir_measures 0.4.3 would put nDCG and NumRet into an
+    arbitrary pytrec_eval evaluator, where they take on another measure's gains or judged_only, and
+    may overwrite its value.
+    """
+    provider = provider_of(measure)
+    # Given a query with only negative grades, trec_eval would crash, or never return.
+    qrels = {q: g if max(g.values()) >= 0 else g | {"none": 0} for q, g in qrels.items()}
+    if provider.NAME == "gdeval":
+        _check_grades_for_gdeval(measure, qrels)
+    if provider.NAME == "accuracy":
+        # It divides by the number of hits that are not relevant. Without one, no pair is ordered.
+        rankings = {
+            query: hits
+            for query, hits in rankings.items()
+            if any(qrels[query].get(doc, 0) < measure["rel"] for doc in hits)
+        }
+    try:
+        metrics = provider.iter_calc([measure], qrels, rankings)
+        return {each.query_id: each.value for each in metrics}
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise ValueError(
+            f"ir_measures could not run {provider.NAME} to compute {str(measure)!r} ({error}). "
+            f"{provider.install_instructions() or ''}"
+        ) from error
+
+
+def _check_grades_for_gdeval(measure: "Measure", qrels: Qrels) -> None:
+    """gdeval.pl dies with "format error" at a grade beyond its scale."""
+    top = max(max(grades.values()) for grades in qrels.values())
+    if top > _GDEVAL_TOP_GRADE:
+        raise ValueError(
+            f"{str(measure)!r} takes grades of at most {_GDEVAL_TOP_GRADE}, and the judgments have "
+            f"{top}. Map the grades onto 0 to {_GDEVAL_TOP_GRADE}, or measure 'nDCG@10', which "
+            "takes any."
+        )

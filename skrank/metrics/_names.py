@@ -1,21 +1,20 @@
-"""From the name of a measure to ir_measures' object."""
+"""Finding a measure in ir_measures by its name, and the provider that computes it."""
 
 import ast
 import re
 from typing import TYPE_CHECKING, Any
 
 from skrank._utils.validation import check_integer
-from skrank.metrics._providers import provider_of
 
 if TYPE_CHECKING:
-    from ir_measures import Measure
+    from ir_measures import Measure, Provider
 
 _OWN_FORM = re.compile(r"\s*(?P<name>\w+)\s*(?:\((?P<arguments>.*)\))?\s*(?:@(?P<at>.*))?", re.S)
 _TREC_FORM = re.compile(r"[a-z]+(?:_[a-z]+)*(?:[._][0-9][0-9.,]*)?", re.I)
 
 
 def parse(measure: Any) -> "Measure":
-    """The measure that has this name in ir_measures, in upper or lower case, or in trec_eval."""
+    """Look up a measure by its ir_measures name, in any case, or by its trec_eval name."""
     try:
         parsed = _named(measure) if isinstance(measure, str) else measure
         parsed.validate_params()
@@ -70,3 +69,22 @@ def _of_trec_eval(text: str) -> "Measure":
     if len(measures) > 1:
         raise ValueError(f"it stands for several; name each, as in '{measures[1]}'")
     return measures[0]
+
+
+def provider_of(measure: "Measure") -> "Provider":
+    """The provider that ir_measures would choose. If it has none, say how to get one."""
+    import ir_measures
+
+    providers = ir_measures.DefaultPipeline.providers
+    able = [each for each in providers if each.supports(measure)]
+    for provider in able:
+        if provider.is_available():
+            return provider
+    if able:
+        remedies = "; or ".join(each.install_instructions() or each.NAME for each in able)
+        advice = f"To get one: {remedies}"
+    elif "cutoff" in measure.SUPPORTED_PARAMS and any(p.supports(measure @ 10) for p in providers):
+        advice = f"Try it with a cutoff, as in '{measure @ 10}'."
+    else:
+        advice = "Try it with other parameters."
+    raise ValueError(f"No installed provider of ir_measures computes {str(measure)!r}. {advice}")

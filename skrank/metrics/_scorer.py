@@ -16,16 +16,23 @@ from skrank.metrics._measures import DEPTH, aggregate, cutoff, per_query
 
 
 def make_scorer(measure: Any) -> "MeasureScorer":
-    """Turn a measure into a value for scikit-learn's ``scoring=``.
+    """Make a scikit-learn scorer from a retrieval measure, for ``scoring=``.
 
-    The scorer searches as deep as the measure looks, or 1,000 deep if it has no cutoff. Like
-    scikit-learn's scorers it takes ``sample_weight``, a weight for each query, and has
-    ``set_score_request``.
+    The scorer retrieves as many hits as the measure's cutoff, or 1,000 if it has no cutoff. Like
+    scikit-learn's scorers, it has ``set_score_request``, and takes ``sample_weight`` with a weight
+    for each query.
 
     Parameters
     ----------
     measure : str or ir_measures.Measure
         For example ``"nDCG@10"``.
+
+    Examples
+    --------
+    >>> from skrank import BM25, Retriever
+    >>> retriever = Retriever(BM25(), {"a": "red fox", "b": "blue owl"}).fit()
+    >>> make_scorer("P@1")(retriever, ["fox", "owl"], [{"a"}, {"a"}])
+    0.5
     """
     return MeasureScorer(measure, cutoff(measure) or DEPTH)
 
