@@ -7,10 +7,11 @@ use_directory_urls: false  # so that the pages open from disk too
 nav:
   - Home: index.md
   - Start:
-      - Searching your data: start-search.md
-      - Running an experiment: start-experiment.md
-      - With scikit-learn: scikit-learn.md
-      - Which ranker?: choosing.md
+      - start-experiment.md
+      - start-search.md
+      - scikit-learn.md
+      - choosing.md
+      - migrating.md
   - Guides:
       - Searching:
           - guide.md
@@ -31,9 +32,9 @@ nav:
       - Experiments:
           - datasets.md
           - evaluation.md
-          - experiments.md
           - tuning.md
-      - Elsewhere:
+          - experiments.md
+      - Tools:
           - command-line.md
           - integrations.md
           - distributed.md
@@ -45,6 +46,7 @@ nav:
       - papers.md
       - architecture.md
       - upgrading.md
+      - CONTRIBUTING.md
 
 # The linked files of the repository are pages too.
 not_in_nav: |

@@ -3,12 +3,17 @@
 A page's examples run in order, as one script in an empty folder. A ``pycon`` block is a doctest,
 so it must print what it shows, apart from white space and what ``...`` stands for. A ``python``
 block only has to run. A block is skipped after a line such as ``<!-- not run: the reason -->``.
+
+A picture that a page shows from docs/images must look like the file of that name which the page's
+examples write. Run the tests with SKRANK_REDRAW=1 to replace the pictures.
 """
 
 import doctest
+import os
 import re
 import runpy
 import shlex
+import shutil
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -16,6 +21,8 @@ from types import ModuleType
 
 import pytest
 from fastapi.testclient import TestClient
+from matplotlib import pyplot
+from matplotlib.testing.compare import compare_images
 
 from skrank._cli import main
 from tests.support import fake_sentence_transformers
@@ -31,6 +38,7 @@ BLOCK = re.compile(
 SHOWN_WITH = {
     "scipy-docs": ("scipy", "1.17."),
     "OptunaTuner(": ("optuna", "5."),
+    "](images/": ("matplotlib", "3.11."),
     "dtype: ": ("pandas", "3."),
 }
 
@@ -72,6 +80,14 @@ def run_session(code, namespace, page, line, checker):
         pytest.fail("".join(report), pytrace=False)
 
 
+def check_pictures(page):
+    for name in re.findall(r"\]\(images/(.*?)\)", page.read_text(encoding="utf-8")):
+        shown = page.parent / "images" / name
+        if os.environ.get("SKRANK_REDRAW"):
+            shutil.copyfile(name, shown)
+        assert compare_images(str(shown), name, tol=1) is None
+
+
 @pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -91,8 +107,10 @@ def test_page_runs(page, tmp_path, monkeypatch):
     commands = "".join(re.findall(r"^```sh\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
     for arguments in re.findall(r"^skrank (.*)", commands, re.M):
         assert main(shlex.split(arguments, comments=True)) == 0
+    pyplot.close("all")
     if differing:
         pytest.skip(f"The examples ran, but show the output of another {' and '.join(differing)}")
+    check_pictures(page)
 
 
 def test_a_session_that_shows_the_wrong_output_fails():

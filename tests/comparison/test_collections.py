@@ -300,7 +300,7 @@ def test_mistakes_are_named(data, collections):
 
 def test_the_manuals_table_of_a_paper(test_data, tmp_path, monkeypatch):
     page = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text(encoding="utf-8")
-    example = re.findall(r"```python\n(.*?)```", page, re.S)[0]
+    example = re.findall(r"<!-- not run: .*? -->\n```python\n(.*?)```", page, re.S)[0]
     for name in "med", "vaswani", "covidqa", "qmsum", "scifact":
         shutil.copytree(
             test_data / "collections" / name, tmp_path / name, copy_function=shutil.copyfile
