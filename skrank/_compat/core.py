@@ -20,7 +20,7 @@ from skrank._documents.indexes import index_for
 from skrank._documents.schema import Schema
 from skrank._ids import DocumentIds
 from skrank._index import Segment, Snapshot
-from skrank._rankers.expansion import ExpandedSnapshot
+from skrank._rankers.expanded import ExpandedSnapshot
 from skrank._rankers.feedback import TwoPasses
 from skrank._rankers.latent import LatentSpace
 from skrank._rankers.term import FittedModel, TermRanker

@@ -1,36 +1,42 @@
 """A ranker over documents that borrow terms from their neighbours."""
 
-import copy
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 from sklearn.base import clone
 
-from skrank._index import Index, Segment, Snapshot
-from skrank._rankers.base import MetaRanker, fit_member, inputs_of
-from skrank._rankers.neighbours import FOUND_AT_ONCE, idf_of, neighbours, width_for
+from skrank._ids import DocumentIds
+from skrank._index import Index, Snapshot
+from skrank._rankers.base import Ranker, fit_member, inputs_of
+from skrank._rankers.expanded import (
+    Expanded,
+    ExpandedSnapshot,
+    FoldedSnapshot,
+    expanded,
+    whole,
+    without_unused_terms,
+)
+from skrank._rankers.folding import FoldingRanker
+from skrank._rankers.neighbours import FOUND_AT_ONCE, neighbours, neighbours_of_last, width_for
 from skrank._rankers.spaces import Space, integers, nested, uniform
 from skrank._rankers.term import FittedModel, ModelRanker, TermRanker, model_of
 from skrank._run import Hits
 from skrank._search import Plan
-from skrank._utils.arrays import best_first, owners, reduce_rows, slices
+from skrank._storage.saved import Reader, Writer
 from skrank._utils.pickling import by_arguments
-from skrank._utils.sequences import Segments
 from skrank._utils.validation import check_integer, check_number
-from skrank._weighting.notation import Array, Formula, Postings, Statistics, divide
+from skrank._weighting.notation import Array, Formula
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _KEPT_EXPANSIONS = 2
-_DOCUMENTS_AT_A_TIME = 1024
-_PROBED_POSTINGS = 256
+_SETTINGS = ("n_neighbors", "weight", "max_terms")
 
 
-class DocumentExpansion(ModelRanker, MetaRanker):
+class DocumentExpansion(ModelRanker, FoldingRanker):
     """Rank documents by their own terms and those of the documents that are most like them.
 
     It needs no judgments, and **can return a document that holds no word of the query**. After
@@ -55,6 +61,10 @@ class DocumentExpansion(ModelRanker, MetaRanker):
         The neighbours' share of the counts. With 0, this is the plain ranker.
     max_terms : int or None, default=100
         The most terms that a document gains: the best by ``tf' * IDF``.
+    fold_in : bool, default=False
+        By default a retriever's `add` or `remove` expands every document again, so that rankings
+        equal those of a fresh fit. With True, only new documents get neighbours until the next
+        `fit`. The others keep their counts, even those borrowed from a document that has gone.
 
     Examples
     --------
@@ -74,11 +84,13 @@ class DocumentExpansion(ModelRanker, MetaRanker):
         n_neighbors: int = 15,
         weight: float = 0.3,
         max_terms: int | None = 100,
+        fold_in: bool = False,
     ):
         self.ranker = ranker
         self.n_neighbors = n_neighbors
         self.weight = weight
         self.max_terms = max_terms
+        self.fold_in = fold_in
 
     def search_space(self) -> Space:
         """The ranker's space, `n_neighbors` and `weight`. All trials share one neighbour search."""
@@ -94,7 +106,13 @@ class DocumentExpansion(ModelRanker, MetaRanker):
         return self.ranker
 
     def _inputs(self) -> frozenset[str]:
-        return inputs_of(self._checked_ranker()) - {"clicks"}  # Those belong to the own terms.
+        inner = inputs_of(self._checked_ranker()) - {"clicks"}  # Those belong to the own terms.
+        return inner | super()._inputs()
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        max_terms = None if self.max_terms is None else int(self.max_terms)
+        return int(self.n_neighbors), float(self.weight), max_terms, bool(self.fold_in)
 
     def _build(self, index: Index, **inputs: Any) -> FittedModel:
         check_integer("n_neighbors", self.n_neighbors)
@@ -105,56 +123,40 @@ class DocumentExpansion(ModelRanker, MetaRanker):
             check_integer("max_terms", self.max_terms, 0)
         plain, original = model_of(fit_member(self._checked_ranker(), index, inputs)), index.local
         self._neighbours: dict[int, Hits] = {}
-        if not (self.weight and index.statistics.NL):
+        if folded := inputs.get("folded", {}).get(self._key):
+            counts, kept = folded
+        elif self.weight and index.shape[0]:
+            found = neighbours(original, self.n_neighbors)
+            self._neighbours = {width_for(self.n_neighbors): found}
+            # The index keeps its last expansions, for folds and for trials of the ranker alone.
+            counts, kept = index.cache.of("expansions", _KEPT_EXPANSIONS).get(
+                self._key[:-1],
+                lambda: _as_fitted(self._expanded(original, index.ids, found), original),
+            )
+        else:
             return plain
-        found = neighbours(original, self.n_neighbors)
-        self._neighbours = {width_for(self.n_neighbors): found}
-        # The index keeps its last expansions, for folds and for trials of the ranker alone.
-        counts = index.cache.of("expansions", _KEPT_EXPANSIONS).get(
-            (self.n_neighbors, self.weight, self.max_terms),
-            lambda: _expanded(original, found.cut(self.n_neighbors), self.weight, self.max_terms),
-        )
-        kept = _own_share(found, self.weight)
         return ExpandedModel(plain.formula, counts, plain.inputs, original, kept)
+
+    def _after(
+        self, index: Snapshot, removed: NDArray, added: DocumentIds, stored: Expanded | None
+    ) -> tuple[ExpandedSnapshot, Array] | None:
+        if not isinstance(model := self._stage, ExpandedModel):
+            return None
+        segment, kept = None, np.delete(model._kept, removed)
+        if len(added):
+            new = stored or self._expanded(
+                index, added, neighbours_of_last(index, len(added), self.n_neighbors)
+            )
+            segment, kept = without_unused_terms(new.segment), np.append(kept, new.kept)
+        return FoldedSnapshot(model.index.counts.updated(removed, segment, index.ids), index), kept
+
+    def _expanded(self, index: Snapshot, ids: DocumentIds, found: Hits) -> Expanded:
+        return expanded(index, ids, found.cut(self.n_neighbors), self.weight, self.max_terms)
 
 
 def neighbours_of(ranker: DocumentExpansion) -> dict[int, Hits]:
     """The neighbours that a fitted ranker uses, by their width."""
     return ranker._neighbours
-
-
-class ExpandedSnapshot(Snapshot):
-    """An index of expanded counts, with the lengths and statistics of the original ones."""
-
-    def __init__(self, segment: Segment, statistics: Statistics, dl: Array):
-        segment.dl = dl
-        super().__init__(Segments.of(segment, len(dl)), None, segment.ids, statistics)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return by_arguments(ExpandedSnapshot, self.segment, self.statistics, self.dl)
-
-    def total(self, formula: Formula) -> Array:
-        return super().total(self.sound(formula))
-
-    def sound(self, formula: Formula) -> Formula:
-        """`formula`, unless it has no finite limit as a count nears 0, as ``ln tf`` does.
-
-        Such a formula is replaced, below a count of 1, by a straight line from 0 to its value at 1.
-        """
-        segment = self.segment
-        some = np.arange(0, segment.n_postings, 1 + segment.n_postings // _PROBED_POSTINGS)
-        terms = segment.offsets.searchsorted(some, "right") - 1
-        at_zero = self.leaves[0].postings(terms, segment.docs[some].astype(np.intp), 0 * some)
-        with np.errstate(all="ignore"):
-            if np.isfinite(formula(at_zero)).all():
-                return formula
-
-        def tapered(p: Postings) -> Array:
-            whole = copy.copy(p)
-            whole.tf = p.tf.clip(min=1)
-            return formula(whole) * p.tf.clip(max=1)
-
-        return tapered
 
 
 class ExpandedModel(FittedModel):
@@ -189,51 +191,54 @@ class ExpandedModel(FittedModel):
         table = super().explain_plan(plan, row, terms, **columns)
         table.insert(table.columns.get_loc("tf") + 1, "expanded_tf", table["tf"])
         table.loc[: len(terms) - 1, "tf"] = self._original.counts_of(terms, row, plan.clauses)
-        own = (self._kept[row] * table["tf"]).astype(self.index.segment.counts.dtype)
+        own = (self._kept[row] * table["tf"]).astype(np.float32)
         share = 1 - own / table["expanded_tf"]
         share.iloc[np.flatnonzero(terms >= self.index.shape[1])] = 0  # No clause is borrowed.
         table["from_neighbors"] = (share * table["contribution"]).where(share > 0, 0)
         return table
 
 
-def _expanded(
-    index: Snapshot, near: Hits, weight: float, max_terms: int | None
-) -> ExpandedSnapshot:
-    """``(1 - weight) tf + weight dl sum g_j tf_j/dl_j``, over the documents j that are `near`."""
-    counts = index.segment.columns.tocsr().astype(np.float64)
-    dl, doc = index.dl, owners(near.offsets)
-    squares = near.scores.astype(np.float64) ** 2
-    g = divide(squares, reduce_rows(np.add, squares, near.offsets)[doc])
-    loans = (weight * g * dl[doc] / dl[near.rows], near.rows, _like(near.offsets, counts))
-    mixing = sparse.csr_array(loans, shape=(len(near), len(near)))
-    kept, idf = _own_share(near, weight), idf_of(index)
-    blocks = []
-    for some in slices(len(near), _DOCUMENTS_AT_A_TIME):
-        own, borrowed = counts[some], mixing[some] @ counts
-        known = borrowed.multiply(own > 0)
-        new = _best(borrowed - known, idf, max_terms)
-        blocks.append((new + (known + own.multiply(kept[some, None]))).astype(np.float32))
-    columns = sparse.vstack(blocks, format="csr").tocsc()
-    columns.eliminate_zeros()
-    segment = Segment(columns.indptr, columns.indices, columns.data, index.ids)
-    return ExpandedSnapshot(segment, index.statistics, dl)
+def write_expansions(
+    writer: Writer, rankers: Sequence[Ranker], rows: NDArray | None = None
+) -> None:
+    """Save the expanded counts that fitted `rankers` use: all, or those of some ascending rows."""
+    stages = {r._key: r._stage for r in rankers if isinstance(r, DocumentExpansion)}
+    models = {key: own for key, own in stages.items() if isinstance(own, ExpandedModel)}
+    for number, ((*settings, _), model) in enumerate(models.items()):
+        index, kept = model.index, model._kept
+        is_folded = rows is not None or isinstance(index, FoldedSnapshot)
+        if rows is not None:
+            own = Expanded(index.counts.segment_of(rows), kept[rows])
+        else:
+            own = Expanded(whole(index.counts) if is_folded else index.segment, kept)
+        own.write(writer, f"expanded-{number}", with_terms=is_folded)
+        entry = dict(zip(_SETTINGS, settings, strict=True), folded=is_folded)
+        writer.settings.setdefault("expansions", []).append(entry)
 
 
-def _own_share(near: Hits, weight: float) -> Array:
-    """What each document keeps of its own counts: all of them, if it has no neighbour."""
-    return np.where(near.lengths > 0, 1 - weight, 1.0)
+def read_expansions(
+    reader: Reader, index: Snapshot, added: DocumentIds | None = None
+) -> dict[Hashable, Any]:
+    """Open the counts that were saved with `index`, or in a commit for the documents `added`.
+
+    The index keeps those that a fit would give. The others are returned, by the rankers' keys.
+    """
+    folded: dict[Hashable, Any] = {}
+    for number, entry in enumerate(reader.settings.get("expansions", [])):
+        settings, ids = (
+            tuple(entry[name] for name in _SETTINGS),
+            index.ids if added is None else added,
+        )
+        own = Expanded.read(reader.parts, f"expanded-{number}", ids, index, entry["folded"])
+        if added is not None:
+            folded[*settings, True] = own
+        elif entry["folded"]:
+            counts = Snapshot.over(without_unused_terms(own.segment))
+            folded[*settings, True] = FoldedSnapshot(counts, index), own.kept
+        else:
+            index.cache.of("expansions", _KEPT_EXPANSIONS).put(settings, _as_fitted(own, index))
+    return folded
 
 
-def _best(counts: sparse.csr_array, idf: Array, n: int | None) -> sparse.csr_array:
-    """Each row's `n` best cells by count times IDF; of equal ones, those in the lower columns."""
-    if n is None:
-        return counts
-    worth = counts.data * idf[counts.indices]
-    offsets, worth, terms = best_first(counts.indptr, worth, counts.indices, n)
-    arrays = worth / idf[terms], terms.view(np.int32), _like(offsets, counts)
-    return sparse.csr_array(arrays, shape=counts.shape)
-
-
-def _like(offsets: NDArray, matrix: sparse.csr_array) -> NDArray:
-    """Offsets as narrow as the matrix's where they fit, or SciPy would widen all its indices."""
-    return offsets.astype(matrix.indptr.dtype) if offsets[-1] < 2**31 else offsets
+def _as_fitted(own: Expanded, index: Snapshot) -> tuple[ExpandedSnapshot, Array]:
+    return ExpandedSnapshot(own.segment, index.statistics, index.dl), own.kept

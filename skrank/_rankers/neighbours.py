@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn.preprocessing import normalize
 
 from skrank._index import Segment, Snapshot
-from skrank._rankers.term import FittedModel, TermRanker
+from skrank._rankers.term import FittedModel, IdfRanker, TermRanker
 from skrank._rankers.tfidf import VectorSpace
 from skrank._run import Hits
 from skrank._search import Candidates, QueryVectors, Request
@@ -22,8 +22,8 @@ from skrank._storage.parts import require
 from skrank._storage.saved import Reader, Writer
 from skrank._utils.arrays import best_first, offsets_of, owners, slices
 from skrank._utils.validation import canonical
-from skrank._weighting.idf import idf_values
-from skrank._weighting.notation import Array, Postings
+from skrank._weighting.idf import idf_function, idf_values
+from skrank._weighting.notation import Array, Postings, Terms
 from skrank._weighting.tf import TF
 
 FOUND_AT_ONCE = 30
@@ -52,16 +52,21 @@ def nearest(
     model = index.cache.of("cosine model").get(None, cosine_model)
     found = model.retrieve(Request(queries, k + 1, candidates, n_threads)).without(rows)
     # The scorer's weights are float32, with which a copy would score only about 1.
-    used, places = np.unique(np.concatenate([rows, found.rows]), return_inverse=True)
-    vectors = _unit_vectors(index, index.term_vectors(used))
-    exact = _cosines(vectors, places[owners(found.offsets)], places[len(rows) :])
-    return Hits.ranked(found.offsets, found.rows, exact, index.ids, k)
+    return _by_cosine(index, rows, found, k)
 
 
 def neighbours(index: Snapshot, n: int) -> Hits:
     """At least the `n` nearest of each document, if it has so many. The index keeps them."""
     width = width_for(n)
     return index.cache.of("neighbours").get(width, lambda: _find(index, width))
+
+
+def neighbours_of_last(index: Snapshot, n_documents: int, n: int) -> Hits:
+    """About the `n` nearest of each of the last documents, with no pass over the whole index."""
+    rows = np.arange(index.shape[0] - n_documents, index.shape[0])
+    queries = QueryVectors.of(_heaviest(_shared_terms(index, index.term_vectors(rows)), index))
+    found = FittedModel(_RoughCosine(), index, {}).retrieve(Request(queries, 2 * width_for(n)))
+    return _by_cosine(index, rows, found.without(rows), n)
 
 
 def width_for(n: int) -> int:
@@ -72,6 +77,11 @@ def width_for(n: int) -> int:
 def idf_of(index: Snapshot) -> Array:
     """BM25's IDF of every term. It is above 0 for any that a document holds."""
     return index.cache.of("idf").get(_IDF, lambda: idf_values(_IDF, index.statistics))
+
+
+def idf_at(index: Snapshot, columns: NDArray) -> Array:
+    """BM25's IDF of some terms."""
+    return idf_function(_IDF, index.statistics)(Terms(columns, index.statistics))
 
 
 def write_neighbours(writer: Writer, by_width: Mapping[int, Hits]) -> None:
@@ -104,22 +114,44 @@ class DotProduct(TermRanker):
         return p.tf
 
 
+class _RoughCosine(IdfRanker):
+    """As in Lucene's classic TF-IDF, the root of a document's length stands in for its norm."""
+
+    idf = _IDF
+
+    def _weight(self, p: Postings) -> Array:
+        return np.sqrt(p.tf / p.dl)
+
+
 def _find(index: Snapshot, width: int) -> Hits:
-    vectors = _unit_vectors(index, index.segment.columns.tocsr()).astype(np.float32)
-    vectors.data *= index.statistics.df[vectors.indices] > 1  # No other document shares the rest.
-    vectors.eliminate_zeros()
+    vectors = _shared_terms(index, index.segment.columns.tocsr())
     lists = _shortened(vectors.tocsc(), index)
     model = FittedModel(DotProduct(), Snapshot.over(lists), {})
-    costs = np.diff(lists.offsets) + _POSTINGS_TO_OPEN_A_LIST
     parts = []
     for first in range(0, index.shape[0], _DOCUMENTS_AT_A_TIME):
         some = vectors[first : first + _DOCUMENTS_AT_A_TIME]
         rows = first + np.arange(some.shape[0])
-        queries = QueryVectors.of(_heaviest(some, costs))
+        queries = QueryVectors.of(_heaviest(some, index))
         found = model.retrieve(Request(queries, width + 1)).without(rows)
         exact = _cosines(vectors, rows[owners(found.offsets)], found.rows)
         parts.append(Hits.ranked(found.offsets, found.rows, exact, index.ids, width))
     return Hits.joined(parts)
+
+
+def _by_cosine(index: Snapshot, rows: NDArray, found: Hits, k: int) -> Hits:
+    """The best `k` of the documents that were `found` for each of `rows`, by the exact cosine."""
+    used, places = np.unique(np.concatenate([rows, found.rows]), return_inverse=True)
+    vectors = _unit_vectors(index, index.term_vectors(used))
+    exact = _cosines(vectors, places[owners(found.offsets)], places[len(rows) :])
+    return Hits.ranked(found.offsets, found.rows, exact, index.ids, k)
+
+
+def _shared_terms(index: Snapshot, counts: sparse.csr_array) -> sparse.csr_array:
+    """The unit vectors of some rows, less the terms that no other document has."""
+    vectors = _unit_vectors(index, counts).astype(np.float32)
+    vectors.data *= index.statistics.df[vectors.indices] > 1
+    vectors.eliminate_zeros()
+    return vectors
 
 
 def _shortened(columns: sparse.csc_array, index: Snapshot) -> Segment:
@@ -130,10 +162,12 @@ def _shortened(columns: sparse.csc_array, index: Snapshot) -> Segment:
     return Segment(columns.indptr, columns.indices, columns.data, index.ids)
 
 
-def _heaviest(vectors: sparse.csr_array, costs: Array) -> sparse.csr_array:
+def _heaviest(vectors: sparse.csr_array, index: Snapshot) -> sparse.csr_array:
     """Each row's heaviest terms, as many as stay within the limit on postings."""
     offsets, weights, terms = best_first(vectors.indptr, vectors.data, vectors.indices)
-    spent = offsets_of(costs[terms])
+    spent = offsets_of(
+        index.statistics.df[terms].clip(max=_LONGEST_LIST) + _POSTINGS_TO_OPEN_A_LIST
+    )
     kept = spent[1:] - spent[offsets[owners(offsets)]] <= _POSTINGS_PER_DOCUMENT
     arrays = weights[kept].astype(np.float64), terms[kept], offsets_of(kept)[offsets]
     return sparse.csr_array(arrays, shape=vectors.shape).sorted_indices()
@@ -142,7 +176,7 @@ def _heaviest(vectors: sparse.csr_array, costs: Array) -> sparse.csr_array:
 def _unit_vectors(index: Snapshot, counts: sparse.csr_array) -> sparse.csr_array:
     """The BM25 weights of some of the index's rows, scaled to length 1."""
     vectors = _saturated(index, counts)
-    vectors.data *= idf_of(index)[vectors.indices]
+    vectors.data *= idf_at(index, vectors.indices)
     return normalize(vectors, copy=False) if vectors.nnz else vectors
 
 

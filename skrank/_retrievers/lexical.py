@@ -1,6 +1,6 @@
 """The state of a `Retriever`: a corpus, its index, and a ranker fitted on that."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,6 +18,7 @@ from skrank._documents.indexes import (
     with_field_counts,
 )
 from skrank._documents.storage import read_index, read_rows, saved_corpus, write_index, write_rows
+from skrank._index import Snapshot
 from skrank._rankers.base import (
     Ranker,
     fit_member,
@@ -27,7 +28,13 @@ from skrank._rankers.base import (
     report_normalised,
     stage_of,
 )
-from skrank._rankers.expansion import DocumentExpansion, neighbours_of
+from skrank._rankers.expansion import (
+    DocumentExpansion,
+    neighbours_of,
+    read_expansions,
+    write_expansions,
+)
+from skrank._rankers.folding import FoldingRanker
 from skrank._rankers.latent import LatentSemantic, read_spaces, write_spaces
 from skrank._rankers.neighbours import read_neighbours, write_neighbours
 from skrank._retrievers.local_searcher import Analyzer, LocalSearcher
@@ -62,10 +69,11 @@ class LexicalSearcher(LocalSearcher, RankerSearcher):
     def fit(
         cls, corpus: Corpus, sources: Sequence[Any], indexed: Indexed, ranker: Ranker,
         has_default_vectorizer: bool = True, field_weights: Mapping[str, float] | None = None,
-        prior: Array | None = None,
+        prior: Array | None = None, folded: Mapping[Hashable, Any] | None = None,
     ) -> Self:  # fmt: skip
-        """Fit a clone of `ranker` on the index."""
+        """Fit a clone of `ranker` on the index. `folded` is the input of a `FoldingRanker`."""
         inputs: dict[str, Any] = {} if prior is None else {"doc_prior": prior}
+        inputs |= {"folded": folded} if folded else {}
         if "fields" in inputs_of(ranker) and len(corpus):
             if len(corpus.fields) > 1:
                 indexed = with_field_counts(documents_of(corpus), indexed)
@@ -130,7 +138,17 @@ class LexicalSearcher(LocalSearcher, RankerSearcher):
             )
             prior = np.append(np.delete(prior, change.removed), added)
         params = self.has_default_vectorizer, self.field_weights, prior
-        return self.fit(change.corpus, (), indexed, self.ranker, *params)
+        folded = self._folded(change, indexed.index)
+        return self.fit(change.corpus, (), indexed, self.ranker, *params, folded)
+
+    def _folded(self, change: Change, index: Snapshot) -> dict[Hashable, Any]:
+        """What the rankers with `fold_in` have derived, after the change that led to `index`."""
+        folding = {ranker._key: ranker for ranker in self._deriving() if ranker.fold_in}
+        if not (folding and (change.only_moves or is_incremental(self.vectorizer))):
+            return {}  # The documents have been counted anew, so the old counts mean nothing.
+        stored = change.derived.get((self.indexed.key, "folded"), {})
+        rows = index, change.removed, change.added_ids
+        return {key: ranker._after(*rows, stored.get(key)) for key, ranker in folding.items()}
 
     def write(self, writer: Writer) -> None:
         if self.field_weights is not None:
@@ -141,8 +159,9 @@ class LexicalSearcher(LocalSearcher, RankerSearcher):
         writer.settings["doc_prior"] = self.prior is not None
         if self.prior is not None:
             writer.array("doc-prior", self.prior)
-        rankers = list(_rankers_in(self.ranker)) if len(self.corpus) else []
+        rankers = self._deriving() if len(self.corpus) else []
         write_spaces(writer, rankers)
+        write_expansions(writer, rankers)
         expansions = (neighbours_of(r) for r in rankers if isinstance(r, DocumentExpansion))
         write_neighbours(writer, {w: found for own in expansions for w, found in own.items()})
 
@@ -153,10 +172,7 @@ class LexicalSearcher(LocalSearcher, RankerSearcher):
         return isinstance(self.ranker, LatentSemantic)
 
     def is_incremental(self) -> bool:
-        whole = (
-            isinstance(r, DocumentExpansion | LatentSemantic) for r in _rankers_in(self.ranker)
-        )
-        return is_incremental(self.vectorizer) and not any(whole)
+        return is_incremental(self.vectorizer) and all(r.fold_in for r in self._deriving())
 
     def doc_prior(self) -> Array | None:
         return self.prior
@@ -164,29 +180,33 @@ class LexicalSearcher(LocalSearcher, RankerSearcher):
     def write_rows(self, writer: Writer, rows: NDArray) -> None:
         writer.with_field_counts |= self.reads_fields()
         write_rows(writer, self.indexed, rows)
+        write_expansions(writer, [r for r in self._deriving() if r.fold_in], rows)
 
     def read_rows(self, reader: Reader, change: Change) -> None:
         read_rows(reader, self.indexed, change)
+        stored = read_expansions(reader, self.indexed.index, change.added_ids)
+        change.derived.setdefault((self.indexed.key, "folded"), {}).update(stored)
+
+    def _deriving(self) -> list[FoldingRanker]:
+        """The fitted rankers that derive something from the whole collection."""
+        return [ranker for ranker in _rankers_in(self.ranker) if isinstance(ranker, FoldingRanker)]
 
     @staticmethod
     def read(
         reader: Reader, ranker: Ranker, vectorizer: Any, field_weights: Mapping[str, float] | None
-    ) -> tuple[Corpus, Indexed, Array | None]:
-        """The saved corpus, its index, and the prior if `ranker` has a use for one."""
+    ) -> tuple[Corpus, Indexed, Array | None, dict[Hashable, Any]]:
+        """The saved corpus, its index, the prior if `ranker` has a use for one, and `folded`."""
         corpus = saved_corpus(reader)
         documents = documents_of(corpus)
         if not len(documents) and vectorizer is not None:  # An empty index has no files.
             settings = settings_for(documents, vectorizer, field_weights)
-            return corpus, index_for(documents, *settings), None
+            return corpus, index_for(documents, *settings), None, {}
         indexed = read_index(reader, vectorizer, weights_for(field_weights, documents.fields))
-        read_spaces(reader, indexed.index)
+        folded = read_spaces(reader, indexed.index) | read_expansions(reader, indexed.index)
         read_neighbours(reader, indexed.index)
         has_prior = reader.settings["doc_prior"] and "doc_prior" in inputs_of(ranker)
-        return (
-            corpus,
-            indexed,
-            reader.parts.weights("doc-prior", len(corpus)) if has_prior else None,
-        )
+        prior = reader.parts.weights("doc-prior", len(corpus)) if has_prior else None
+        return corpus, indexed, prior, folded
 
 
 def settings_for(

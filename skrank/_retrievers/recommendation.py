@@ -36,6 +36,7 @@ def recommended(
     language: str | None = "english",
     encoder: TextEncoder | None = None,
     extra_features: ExtraFeatures | None = None,
+    fold_in: bool = False,
 ) -> LearningToRank:
     """The best that skrank does with no neural model, as an unfitted `LearningToRank`.
 
@@ -62,6 +63,9 @@ def recommended(
         As for `DenseRetriever`. It adds the member "dense", of weight 2.
     extra_features : "lexical" or mapping, optional
         As for `LearningToRank`. With judgments, "lexical" ranks better and takes longer.
+    fold_in : bool, default=False
+        As for `DocumentExpansion` and `LatentSemantic`. With True, `add` and `remove` are quick,
+        and rankings differ a little from those of a fresh fit until the next `fit`.
 
     Examples
     --------
@@ -80,7 +84,8 @@ def recommended(
         return Retriever(ranker, corpus, vectorizer=own, field_weights=fields)
 
     members: dict[str, LocalRetriever]
-    members = {"expanded": member(DocumentExpansion(BM25(), weight=0.6, max_terms=200))}
+    expansion = DocumentExpansion(BM25(), weight=0.6, max_terms=200, fold_in=fold_in)
+    members = {"expanded": member(expansion)}
     if has_texts:
         title = _title_alone(corpus.fields)
         members["phrases"] = member(BM25(), ngram_range=(1, 2))
@@ -91,7 +96,7 @@ def recommended(
         if not documents_of(corpus).is_matrix:
             report("This corpus was saved without its texts: it has no phrases, pieces or titles.")
         members["words"] = member(BM25())
-    members["latent"] = member(LatentSemantic(n_components=100))
+    members["latent"] = member(LatentSemantic(n_components=100, fold_in=fold_in))
     if encoder is not None:
         members["dense"] = DenseRetriever(encoder, corpus)
     weights = {name: _WEIGHTS[name] for name in members}

@@ -1,6 +1,6 @@
 """A ranker bound to a corpus."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypedDict, Unpack, overload
@@ -339,9 +339,13 @@ class Retriever(RankerParameters, LocalRetriever):
         return searcher
 
     def _searcher_over(
-        self, corpus: Corpus, indexed: Indexed, prior: Array | None
+        self,
+        corpus: Corpus,
+        indexed: Indexed,
+        prior: Array | None,
+        folded: Mapping[Hashable, Any] | None = None,
     ) -> LexicalSearcher:
-        settings = self.vectorizer is None, self.field_weights, prior
+        settings = self.vectorizer is None, self.field_weights, prior, folded
         searcher = LexicalSearcher.fit(corpus, self._sources(), indexed, self.ranker, *settings)
         return searcher if self.boosts is None else BoostedSearcher.over(searcher, self.boosts)
 
@@ -351,13 +355,13 @@ class Retriever(RankerParameters, LocalRetriever):
         params |= reader.values(*names, "boosts")
         ranker = params.pop("ranker")
         check_ranker("its ranker", ranker)
-        corpus, indexed, prior = LexicalSearcher.read(
+        corpus, indexed, prior, folded = LexicalSearcher.read(
             reader, ranker, params["vectorizer"], params.get("field_weights")
         )
         # A clone, so that set_params cannot reach the vectorizer that made the counts.
         params["vectorizer"] = clone(indexed.vectorizer, safe=False)
         self = cls(ranker, corpus, **params)
-        self._searcher = self._searcher_over(corpus, indexed, prior)
+        self._searcher = self._searcher_over(corpus, indexed, prior, folded)
         return self
 
     def _carry_over(self, change: Change) -> None:
