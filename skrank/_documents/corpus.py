@@ -23,19 +23,19 @@ if TYPE_CHECKING:
 
 
 class Corpus(Versioned):
-    """The documents to search: their ids, their text fields and their metadata.
+    """The documents to search, with their ids, text fields and metadata.
 
-    A corpus is immutable, so retrievers and their clones share it. Its indexes for the last few
-    vectorizer settings are kept, so that folds and tuning trials do not tokenise it again. For a
-    table or dicts, use `from_records`.
+    A corpus is immutable, so retrievers and their clones share it. It caches its indexes for the
+    last few vectorizer settings, so that folds and tuning trials do not tokenise it again. To make
+    a corpus from a table or from dicts, use `from_records`.
 
     Parameters
     ----------
     documents : iterable of str, mapping from id to str, or matrix of counts
-        A matrix has a row for each document, and is then searched with counts too.
+        The texts. A matrix has a row per document, and its queries must be counts too.
     ids : iterable, optional
-        An id for each document. Ids match as strings, so 7 is "7" but not "007". By default a
-        Series's index, unless it has duplicates; without ids, documents are numbered from 0.
+        An id for each document. Ids are compared as strings, so 7 matches "7" but not "007". By
+        default a Series uses its index, if that is unique. Other documents are numbered from 0.
 
     Examples
     --------
@@ -65,21 +65,22 @@ class Corpus(Versioned):
     def from_records(
         cls, records: Records, *, id_field: Field | None = None, text_field: Fields = None
     ) -> "Corpus":
-        """Make a corpus of records, whose fields can be weighed, and filtered on.
+        """Make a corpus from records that have several fields.
 
-        Every column but the id and the text fields is metadata: dates, or any JSON value.
+        The text fields are searched. Every other field but the id is metadata, which filters can
+        use. Metadata may be dates or any JSON values.
 
         Parameters
         ----------
         records : data frame, iterable of dicts, or mapping from id to dict
-            A data frame may be of pandas, Polars or Arrow. If `text_field` is named, there may be
-            no records yet.
+            A pandas, Polars or Arrow table, or dicts. It may be empty if `text_field` is given.
         id_field : str or False, optional
-            By default a DataFrame's named index, or a field with a usual name such as "id".
-            Without one, or with False, the records are numbered from 0.
+            The field that holds the ids. By default it is a DataFrame's named index, or a field
+            with a usual name such as "id". With False, or no such field, records are numbered from
+            0.
         text_field : str or sequence of str, optional
-            The fields to search. By default those with usual names, such as "title" and "text".
-            One that is missing or null is empty.
+            The fields to search. By default these are the fields with usual names, such as "title"
+            and "text". A missing or null value is read as empty text.
 
         Examples
         --------
@@ -97,7 +98,7 @@ class Corpus(Versioned):
 
     @property
     def texts(self) -> Sequence[str] | None:
-        """Each document's fields, joined. None for a matrix, or an index saved without texts."""
+        """Each document's joined fields, or None for a matrix or an index saved without texts."""
         texts = self._documents.texts
         return self._text_tuple if isinstance(texts, Joined | Concatenated) else texts
 
@@ -107,12 +108,12 @@ class Corpus(Versioned):
         return self._documents.fields
 
     def record(self, id: Id) -> dict[str, Any]:
-        """The text fields and metadata of the document with this `id`; None for a missing value."""
+        """Return the text fields and metadata of the document `id`. Missing values are None."""
         row = self._row(id)
         return {name: deepcopy(cells[row]) for name, cells in self._documents.cells.items()}
 
     def to_frame(self) -> "pd.DataFrame":
-        """The text fields and the metadata of all documents, indexed by id."""
+        """Return the text fields and the metadata as a DataFrame, indexed by id."""
         import pandas as pd
 
         index = pd.Index(self.ids, name=self._documents.schema.id_field, tupleize_cols=False)
@@ -120,17 +121,21 @@ class Corpus(Versioned):
         return pd.DataFrame(cells, index)
 
     def select(self, where: Where) -> list[Any]:
-        """The ids of the documents that pass a filter, in the corpus's order.
+        """Return the ids of the documents that pass a filter, in the order of the corpus.
 
         Parameters
         ----------
         where : dict
-            From a column to a value, or to operators: ``$eq``, ``$ne``, ``$lt``, ``$lte``,
-            ``$gt``, ``$gte``, ``$in``, ``$nin``, ``$exists`` and ``$contains`` (a substring). All
-            must hold. ``$and`` and ``$or`` take lists of filters, at most 32 deep. "size.width"
-            reaches into objects. A list-valued cell matches if an element does. ``$ne`` and
-            ``$nin`` pass exactly what ``$eq`` and ``$in`` do not, missing values included.
-            ISO text is compared as a date; one without a time zone is taken to be in UTC.
+            Maps each column to a value that it must equal, or to a dict of operators. A document
+            passes if all the conditions hold.
+
+            - The operators are ``$eq``, ``$ne``, ``$lt``, ``$lte``, ``$gt``, ``$gte``, ``$in``,
+              ``$nin``, ``$exists``, and ``$contains`` for a substring.
+            - ``$and`` and ``$or`` take lists of filters, which can be nested 32 deep.
+            - A dotted name such as "size.width" reaches into an object.
+            - A list matches if any of its elements does.
+            - ``$ne`` and ``$nin`` negate ``$eq`` and ``$in``, so missing values pass them.
+            - ISO text is compared as a date. It is in UTC unless it has a time zone.
 
         Examples
         --------
@@ -148,23 +153,24 @@ class Corpus(Versioned):
         length: Length | None = None,
         lines: bool = False,
     ) -> "Corpus":
-        """Cut the last text field into passages, at the ends of paragraphs or sentences if it can.
+        """Split the documents into passages, and return these as a new corpus.
 
-        A passage has the id ``"{id}#{n}"``, from 0, and a copy of its document's other fields and
-        metadata. It gains ``parent``, the document's id, and ``start`` and ``end``, its place in
-        the field in characters. No text is lost.
+        The last text field is cut, at the ends of paragraphs or sentences where possible, and no
+        text is lost. The other fields and the metadata are copied to each passage. A passage has
+        the id ``"{id}#{n}"``, with n from 0. Its new field ``parent`` is the document's id, and
+        ``start`` and ``end`` are its character offsets.
 
         Parameters
         ----------
         size : int, default=200
-            The most words in a passage. In a script without spaces, a character counts as a word.
+            The maximum words per passage. In a script without spaces, each character counts as one.
         overlap : int, default=40
-            The most words that a passage repeats from the one before.
+            The maximum words that a passage repeats from the previous passage.
         length : function, optional
-            Measures a text for `size` and `overlap`. It gives a number, or a model's tokens.
+            Measures text for `size` and `overlap`. It returns a number, or a list of tokens.
         lines : bool, default=False
-            Whether to cut only at the ends of lines. A passage then also gains ``start_line`` and
-            ``end_line``, from 1, as they are in its file. A line that is too long stays whole.
+            Whether to cut only at the ends of lines. Each passage then has ``start_line`` and
+            ``end_line``, which count from 1 in its file. A line that is too long is kept whole.
 
         Examples
         --------
