@@ -53,9 +53,9 @@ class Ranker(CountEstimator):
         Parameters
         ----------
         X : sparse or dense matrix of shape (n_documents, n_terms)
-            Non-negative counts. It is not modified, and no part of it is kept.
+            The term counts, which must not be negative. The matrix is neither modified nor kept.
         y : None
-            Ignored. Judgments belong to queries: see `Retriever`.
+            Ignored. To fit on queries and their judgments, use a `Retriever`.
         """
         self._fit(self._adopt(X, y))
         return self
@@ -69,34 +69,34 @@ class Ranker(CountEstimator):
         ----------
         Q : sparse or dense matrix of shape (n_queries, n_terms)
         k : int, default=1000
-            The most documents to return for a query. There are fewer if fewer match.
+            The maximum number of hits per query. Documents that do not match are never returned.
         candidates : collection, sequence of collections or Run, optional
-            Return only these documents: one set for all queries, or one for each. A set may
-            also be a boolean mask over the documents.
+            Return only these documents. Pass one set for all the queries, or one set per query. A
+            set may also be a boolean mask over the documents.
         n_jobs : int, optional
             The number of threads, as in scikit-learn.
         """
         return self._run(self._request(Q, k, candidates, n_jobs))
 
     def predict(self, Q: Any, k: int | None = None) -> NDArray[np.int64]:
-        """The best row for each query, or the best `k` as a matrix; -1 where there is none.
+        """Return the row of the best document for each query, or -1 if nothing matches.
 
         Parameters
         ----------
         Q : sparse or dense matrix of shape (n_queries, n_terms)
             The counts of the queries' terms.
         k : int, optional
-            The number of columns. By default the result has one dimension.
+            Return a matrix with the best `k` for each query. By default the result is a vector.
         """
         if k is None:
             return hits_of(self.search(Q, 1)).padded(1)[:, 0]
         return hits_of(self.search(Q, k)).padded(k)
 
     def decision_function(self, Q: Any) -> Array:
-        """Every document's score, as a dense (n_queries, n_documents) array.
+        """Score every document for each query, as a dense (n_queries, n_documents) array.
 
-        Values are rounded to float32, as `search` ranks them. Documents that match no query term
-        have a score too, although `search` does not return them.
+        The scores are rounded to float32, as in `search`. Documents that match no query term have a
+        score too, although `search` does not return them.
 
         Parameters
         ----------
@@ -109,21 +109,21 @@ class Ranker(CountEstimator):
         return scores
 
     def score(self, Q: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Mean average precision of ``search(Q, 1000)``.
+        """Return the mean average precision of the best 1,000 hits for each query.
 
         Parameters
         ----------
         Q : sparse or dense matrix of shape (n_queries, n_terms)
         y : sequence or matrix
-            An entry per query: ``{row: grade}``, a collection of relevant rows, or a row of a
-            (n_queries, n_documents) matrix. Queries with no judgment are left out.
+            The judgments, with an entry per query: ``{row: grade}``, a collection of relevant rows,
+            or a row of a (n_queries, n_documents) matrix. Queries without judgments are left out.
         sample_weight : array of shape (n_queries,), optional
             The weight of each query in the mean.
         """
         return mean_average_precision(self._search_to_measure, Q, y, sample_weight)
 
     def explain(self, q: Any, doc: Any) -> "pd.DataFrame":
-        """Break one document's score for one query down into contributions that sum to it.
+        """Explain a document's score for the query `q`, as a table of contributions that sum to it.
 
         Parameters
         ----------
@@ -135,7 +135,7 @@ class Ranker(CountEstimator):
         return self._stage.explain(request, row)
 
     def search_space(self) -> Space:
-        """The Optuna distributions worth tuning, by parameter name."""
+        """Return the default Optuna distribution of each parameter that is worth tuning."""
         return {}
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -235,7 +235,7 @@ class MetaRanker(Ranker):
         y : None
             Ignored.
         **inputs
-            For the members that take them, such as ``doc_prior``.
+            Passed to the inner rankers that accept them, for example ``doc_prior``.
         """
         check_inputs(self, inputs)
         self._fit(self._adopt(X, y), **inputs)

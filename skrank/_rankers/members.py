@@ -52,7 +52,7 @@ class NamedMembers(BaseEstimator):
         return super().set_params(**params)
 
     def search_space(self) -> Space:
-        """The spaces and the weights of the members whose weight is not 0."""
+        """Return the search space of each member and its weight, unless that weight is 0."""
         members = self._in_use()
         space: Space = super().search_space()
         for name, member in members.items():
