@@ -24,14 +24,14 @@ class BM25(IdfRanker):
     Parameters
     ----------
     k1 : float, default=1.2
-        How slowly repeats of a term saturate.
+        Term frequency saturation. With a higher k1, repeats of a term count for more.
     b : float in [0, 1], default=0.75
-        How far a document's length counts against it.
+        The strength of length normalisation, from none at 0 to full at 1.
     idf : str or IdfTransformer, default="lucene"
-        "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or "smooth": the schemes
-        of `IdfTransformer`.
+        The IDF formula: "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or
+        "smooth". `IdfTransformer` defines them.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
 
     Examples
     --------
@@ -63,23 +63,23 @@ class BM25(IdfRanker):
 
 
 class BM25F(BM25):
-    """Rank by BM25 with a length normalisation for each text field (Zaragoza and others).
+    """Rank by BM25 with a separate length normalisation for each field (Zaragoza and others).
 
-    The score is ``sum TFq * IDF * x/(k1 + x)``, where x is the sum over the fields of
-    ``w tf/(1 - b + b dl/avgdl)``, each with its own counts and lengths. The weights w are the
-    retriever's `field_weights`. With one field it is `BM25`.
+    The score is ``sum TFq * IDF * x/(k1 + x)``, where x sums ``w tf/(1 - b + b dl/avgdl)`` over the
+    text fields. Each field has its own counts and lengths, and its weight w comes from the
+    retriever's `field_weights`. With one field, the model is `BM25`.
 
     Parameters
     ----------
     k1 : float, default=1.2
-        How slowly repeats of a term saturate.
+        Term frequency saturation. With a higher k1, repeats of a term count for more.
     b : float in [0, 1], or dict from field to that, default=0.75
-        How far a field's length counts against it. Each is a parameter, such as ``b__title``. A
-        field that is left out has the value under the key None, or else 0.75.
+        The strength of length normalisation. Each field's value can be set by name, as in
+        ``b__title``. A field that the dict omits gets the value under the key None, or else 0.75.
     idf : str or IdfTransformer, default="lucene"
         "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or "smooth".
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     b: Any
@@ -154,7 +154,7 @@ class BM25F(BM25):
 
 
 class BM25Plus(BM25):
-    """Rank by BM25 with a floor under each match, so that very long documents keep a chance.
+    """Rank by BM25+, which gives each match a minimum weight, however long the document is.
 
     The score is ``sum TFq * IDF * ((k1 + 1) tf/(tf + K) + delta)`` over matched terms, with the K
     of `BM25` (Lv and Zhai).
@@ -162,16 +162,16 @@ class BM25Plus(BM25):
     Parameters
     ----------
     k1 : float, default=1.2
-        How slowly repeats of a term saturate.
+        Term frequency saturation. With a higher k1, repeats of a term count for more.
     b : float in [0, 1], default=0.75
-        How far a document's length counts against it.
+        The strength of length normalisation, from none at 0 to full at 1.
     delta : float, default=1.0
-        The least that a match is worth.
+        The lower bound on the term frequency weight of a match.
     idf : str or IdfTransformer, default="lucene"
-        "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or "smooth": the schemes
-        of `IdfTransformer`.
+        The IDF formula: "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or
+        "smooth". `IdfTransformer` defines them.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(
@@ -198,7 +198,7 @@ class BM25Plus(BM25):
 
 
 class BM25L(BM25):
-    """Rank by BM25 with counts shifted upwards, so that very long documents keep a chance.
+    """Rank by BM25L, which shifts the counts so that very long documents are not over-penalised.
 
     The score is ``sum TFq * IDF * (k1 + 1) x/(k1 + x)`` over matched terms, with
     ``x = tf/(1 - b + b dl/avgdl) + delta`` (Lv and Zhai).
@@ -206,16 +206,16 @@ class BM25L(BM25):
     Parameters
     ----------
     k1 : float, default=1.2
-        How slowly repeats of a term saturate.
+        Term frequency saturation. With a higher k1, repeats of a term count for more.
     b : float in [0, 1], default=0.75
-        How far a document's length counts against it.
+        The strength of length normalisation, from none at 0 to full at 1.
     delta : float, default=0.5
-        The shift.
+        The shift that is added to each length-normalised count.
     idf : str or IdfTransformer, default="lucene"
-        "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or "smooth": the schemes
-        of `IdfTransformer`.
+        The IDF formula: "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or
+        "smooth". `IdfTransformer` defines them.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(
@@ -243,20 +243,20 @@ class BM25L(BM25):
 
 
 class Axiomatic(IdfRanker):
-    """Rank by F2EXP or F2LOG, which Fang and Zhai derived from constraints on any good ranking.
+    """Rank by F2EXP or F2LOG, the axiomatic models of Fang and Zhai.
 
     The score is ``sum TFq * IDF * tf/(tf + s + s dl/avgdl)``.
 
     Parameters
     ----------
     idf : {"exp", "log"}, default="exp"
-        IDF is ``((N + 1)/df)^k``, which is F2EXP, or ``ln((N + 1)/df)``, which is F2LOG.
+        "exp" is F2EXP, whose IDF is ``((N + 1)/df)^k``. "log" is F2LOG, with ``ln((N + 1)/df)``.
     s : float, default=0.5
-        How slowly repeats of a term saturate, and how far a document's length counts.
+        Controls both term frequency saturation and length normalisation.
     k : float, default=0.35
         The exponent of F2EXP.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(

@@ -18,16 +18,16 @@ class TfIdf(IdfRanker):
     Parameters
     ----------
     tf : {"total", "binary", "log", "sum", "max", "bm25", "semi_subsumed"}, default="bm25"
-        TF: a scheme of `TfTransformer`.
+        The term frequency weight TF. `TfTransformer` defines the choices.
     idf : str or IdfTransformer, default="plain"
-        "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or "smooth": the schemes
-        of `IdfTransformer`.
+        The IDF formula: "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or
+        "smooth". `IdfTransformer` defines them.
     k1 : float, default=1.2
-        How slowly repeats of a term saturate, in the schemes that have a K.
+        Term frequency saturation, as in `BM25`. It applies to "bm25" and "semi_subsumed".
     b : float in [0, 1], default=0.25
-        How far K follows the document's length: ``K = k1 (1 - b + b dl/avgdl)``.
+        The strength of length normalisation in those schemes: ``K = k1 (1 - b + b dl/avgdl)``.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
 
     Examples
     --------
@@ -68,16 +68,16 @@ class VectorSpace(TfIdf):
     Parameters
     ----------
     tf : {"total", "binary", "log", "sum", "max", "bm25", "semi_subsumed"}, default="total"
-        TF: a scheme of `TfTransformer`.
+        The term frequency weight TF. `TfTransformer` defines the choices.
     idf : str or IdfTransformer, default="plain"
-        "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or "smooth": the schemes
-        of `IdfTransformer`.
+        The IDF formula: "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or
+        "smooth". `IdfTransformer` defines them.
     k1 : float, default=1.2
-        How slowly repeats of a term saturate, in the schemes that have a K.
+        Term frequency saturation, as in `BM25`. It applies to "bm25" and "semi_subsumed".
     b : float in [0, 1], default=0.25
-        How far K follows the document's length: ``K = k1 (1 - b + b dl/avgdl)``.
+        The strength of length normalisation in those schemes: ``K = k1 (1 - b + b dl/avgdl)``.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     _needs_counts = False
@@ -121,13 +121,13 @@ class TfIdfLight(TermRanker):
     Parameters
     ----------
     tf : {"total", "binary", "log", "sum", "max", "bm25", "semi_subsumed"}, default="max"
-        TF: a scheme of `TfTransformer`.
+        The term frequency weight TF. `TfTransformer` defines the choices.
     k1 : float, default=1.2
-        How slowly repeats of a term saturate, in the schemes that have a K.
+        Term frequency saturation, as in `BM25`. It applies to "bm25" and "semi_subsumed".
     b : float in [0, 1], default=0.25
-        How far K follows the document's length: ``K = k1 (1 - b + b dl/avgdl)``.
+        The strength of length normalisation in those schemes: ``K = k1 (1 - b + b dl/avgdl)``.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(
