@@ -17,23 +17,23 @@ _MIXTURES = ("linear", "extreme")
 
 
 class D2(DocumentMixture):
-    """Rank by the document side of `D2Q2`, which descends from the language model.
+    """Rank by the document side of `D2Q2`, which is derived from the language model.
 
-    The score is ``sum TFq * ln(1 - w + w P(t|d)/P(t|c))`` (D2Q2, eq. 17 and 18).
-    With ``terms="all"`` it is the language model (Theorem 1).
+    The score is ``sum TFq * ln(1 - w + w P(t|d)/P(t|c))`` (D2Q2, eq. 17 and 18). With
+    ``terms="all"`` it equals the language model's score (Theorem 1).
 
     Parameters
     ----------
     mixture : {"linear", "extreme"}, default="linear"
-        "extreme" sets w to 1.
+        "linear" smooths the document's model with the collection's. "extreme" sets w to 1.
     mu_d : float, default=2000
-        ``w = dl/(dl + mu_d)``.
+        Dirichlet smoothing of the document. Its weight is ``w = dl/(dl + mu_d)``.
     doc_weight : float in [0, 1], optional
-        A fixed w, in place of the one from `mu_d`.
+        A constant w, which overrides `mu_d`.
     terms : {"matched", "all"}, default="matched"
-        Sum over the matched terms, or over all query terms (eq. 13). If w is 1, always the former.
+        Sum over the matched terms, or over all query terms (eq. 13). It is "matched" if w is 1.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(
@@ -73,31 +73,31 @@ class D2(DocumentMixture):
 
 
 class Q2(TermRanker):
-    """Rank by the query side of `D2Q2`, which descends from TF-IDF.
+    """Rank by the query side of `D2Q2`, which is derived from TF-IDF.
 
-    The score is ``sum TF * ln(1 - v + v P(t|q)/P(t|c))`` (D2Q2, eq. 27 and 28).
-    With ``mixture="extreme", query_model="burstiness"`` it is TF-IDF (Theorem 2).
+    The score is ``sum TF * ln(1 - v + v P(t|q)/P(t|c))`` (D2Q2, eq. 27 and 28). With
+    ``mixture="extreme", query_model="burstiness"`` it equals TF-IDF (Theorem 2).
 
     Parameters
     ----------
     mixture : {"linear", "extreme"}, default="linear"
-        "extreme" sets v to 1.
+        "linear" smooths the query's model with the collection's. "extreme" sets v to 1.
     mu_q : float, optional
-        ``v = ql/(ql + mu_q)``. By default v is 1/2, which the paper's choice, the average query
-        length, gives an average query.
+        Dirichlet smoothing of the query. Its weight is ``v = ql/(ql + mu_q)``, or by default 1/2.
+        The paper sets mu_q to the average query length, which gives 1/2 for an average query.
     query_weight : float in [0, 1], optional
-        A fixed v, in place of the one from `mu_q`.
+        A constant v, which overrides `mu_q`.
     terms : {"matched", "all"}, default="matched"
-        Sum over the matched terms, or over all terms of the document (eq. 25). If v is 1, always
-        the former.
+        Sum over the matched terms, or over all of the document's terms (eq. 25). It is "matched" if
+        v is 1.
     tf : {"total", "binary", "log", "sum", "max", "bm25", "semi_subsumed"}, default="bm25"
-        TF: a scheme of `TfTransformer`.
+        The term frequency weight TF. `TfTransformer` defines the choices.
     k1 : float, default=1.2
-        How slowly repeats of a term saturate, in the schemes that have a K.
+        Term frequency saturation, as in `BM25`. It applies to "bm25" and "semi_subsumed".
     b : float in [0, 1], default=0.25
-        How far K follows the document's length: ``K = k1 (1 - b + b dl/avgdl)``.
+        The strength of length normalisation in those schemes: ``K = k1 (1 - b + b dl/avgdl)``.
     query_model : {"ml", "burstiness"}, default="ml"
-        P(t|q) is ``qtf/ql``, or ``(cf/df)/avgdl`` (eq. 30).
+        How to estimate P(t|q). "ml" is ``qtf/ql``, and "burstiness" is ``(cf/df)/avgdl`` (eq. 30).
     """
 
     def __init__(
@@ -161,35 +161,36 @@ class Q2(TermRanker):
 
 
 class D2Q2(TermRanker):
-    """Rank by a model that joins the language model and TF-IDF in one formula.
+    """Rank by D2Q2, which combines the language model and TF-IDF in one formula.
 
-    The score is that of `D2` plus that of `Q2` (Roelleke et al., eq. 41 and 42). They mix the
-    collection's model with the document's by the weight w, and with the query's by v.
+    The score is the sum of the `D2` and `Q2` scores (Roelleke et al., eq. 41 and 42). D2 smooths
+    the document's model, which has the weight w, with the collection's model. Q2 does the same for
+    the query's model, which has the weight v.
 
     Parameters
     ----------
     mixture : {"linear", "extreme"}, default="linear"
-        "extreme" sets w and v to 1.
+        "linear" smooths both models. "extreme" sets w and v to 1, so that neither is smoothed.
     mu_d : float, default=2000
-        ``w = dl/(dl + mu_d)``.
+        Dirichlet smoothing of the document. Its weight is ``w = dl/(dl + mu_d)``.
     doc_weight : float in [0, 1], optional
-        A fixed w, in place of the one from `mu_d`.
+        A constant w, which overrides `mu_d`.
     mu_q : float, optional
-        ``v = ql/(ql + mu_q)``. By default v is 1/2.
+        Dirichlet smoothing of the query. Its weight is ``v = ql/(ql + mu_q)``, or by default 1/2.
     query_weight : float in [0, 1], optional
-        A fixed v, in place of the one from `mu_q`.
+        A constant v, which overrides `mu_q`.
     terms : {"matched", "all"}, default="matched"
-        With "all", a side whose weight is below 1 also sums over its unmatched terms.
+        With "all", D2 and Q2 also sum over the unmatched terms, unless their weight is 1.
     tf : {"total", "binary", "log", "sum", "max", "bm25", "semi_subsumed"}, default="bm25"
-        TF: a scheme of `TfTransformer`.
+        The term frequency weight TF. `TfTransformer` defines the choices.
     k1 : float, default=1.2
-        How slowly repeats of a term saturate, in the schemes that have a K.
+        Term frequency saturation, as in `BM25`. It applies to "bm25" and "semi_subsumed".
     b : float in [0, 1], default=0.25
-        How far K follows the document's length: ``K = k1 (1 - b + b dl/avgdl)``.
+        The strength of length normalisation in those schemes: ``K = k1 (1 - b + b dl/avgdl)``.
     query_model : {"ml", "burstiness"}, default="ml"
-        P(t|q) is ``qtf/ql``, or ``(cf/df)/avgdl`` (eq. 30).
+        How to estimate P(t|q). "ml" is ``qtf/ql``, and "burstiness" is ``(cf/df)/avgdl`` (eq. 30).
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
 
     Examples
     --------

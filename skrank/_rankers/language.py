@@ -61,9 +61,9 @@ class LanguageModel(DocumentMixture):
 
     @available_if(_check_exact)
     def log_likelihood(self, Q: Any) -> Array:
-        """The full ``ln P(q|d)`` (Lu, eq. 5), as a dense (n_queries, n_documents) array.
+        """Return ``ln P(q|d)`` (Lu, eq. 5), as a dense (n_queries, n_documents) array.
 
-        Query terms that no document holds are dropped, and the others count TFq times.
+        Query terms that occur in no document are dropped. Each other term counts TFq times.
 
         Parameters
         ----------
@@ -85,11 +85,11 @@ class DirichletLM(LanguageModel):
     Parameters
     ----------
     mu : float, default=2000
-        How many tokens of the collection's model are mixed into each document. Above 0.
+        The amount of smoothing, in tokens of the collection added to each document. It is positive.
     terms : {"all", "matched"}, default="all"
-        Sum over every query term, which is exact, or as Terrier does over those that match.
+        "all" sums over every query term, which is exact. "matched" skips the rest, as Terrier does.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
 
     Examples
     --------
@@ -114,7 +114,7 @@ class DirichletLM(LanguageModel):
 
 
 class JelinekMercerLM(LanguageModel):
-    """Rank by query likelihood, with every document smoothed by the same share.
+    """Rank by query likelihood with Jelinek-Mercer smoothing, which is the same for any length.
 
     The score is ``sum TFq * ln(1 - w + w P(t|d)/P(t|c))`` over all query terms (D2Q2, eq. 1).
 
@@ -123,7 +123,7 @@ class JelinekMercerLM(LanguageModel):
     doc_weight : float in [0, 1), default=0.8
         w, the weight of the document's model. Wang's lambda is ``1 - doc_weight``.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(self, *, doc_weight: float = 0.8, query_tf: str | float = "total"):
@@ -150,7 +150,7 @@ class LMLight(TermRanker):
     doc_weight : float in (0, 1), default=0.8
         w, the weight of the document's model.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(self, *, doc_weight: float = 0.8, query_tf: str | float = "total"):
