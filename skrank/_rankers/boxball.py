@@ -28,10 +28,10 @@ class BoxBall(TermRanker):
     Parameters
     ----------
     doc_weight : float in [0, 1], default=0.5
-        w. With 1, the article's own model, a document that lacks a query term scores minus
-        infinity, and is not returned.
+        w, the weight of the document's model. The original article uses 1. A document that lacks a
+        query term then scores minus infinity, and is not returned.
     click_prior : float, default=10
-        How many showings the text's P(t|d) is worth against the clicks. Above 0.
+        The number of impressions that the text's P(t|d) counts as, against clicks. It is positive.
 
     Examples
     --------
@@ -57,7 +57,7 @@ class BoxBall(TermRanker):
         query_log: Any = None,
         clicks: tuple[Any, Any] | None = None,
     ) -> Self:
-        """Index the documents, with what is known of them beyond their text.
+        """Index the documents, with optional priors, past queries and clicks.
 
         Parameters
         ----------
@@ -67,7 +67,7 @@ class BoxBall(TermRanker):
         doc_prior : array of shape (n_documents,), optional
             Weights such as PageRank, normalised to P(d). A document of weight 0 is never returned.
         query_log : array of shape (n_terms,) or matrix of past queries, optional
-            Term counts n_t, which make ``P(t) = (n_t + cf/NL)/(sum n + 1)``.
+            The counts n_t of terms in past queries. They give ``P(t) = (n_t + cf/NL)/(sum n + 1)``.
         clicks : pair of matrices of the shape of X, optional
             ``(clicked, shown)``: how often each document was clicked and shown for each term.
             Then ``P(t|d) = (clicked + click_prior * share)/(shown + click_prior)``, and a
@@ -86,7 +86,7 @@ class BoxBall(TermRanker):
         return self
 
     def posterior(self, Q: Any) -> Array:
-        """P(d|q) as a dense (n_queries, n_documents) array; all 0 if no document is possible.
+        """Return P(d|q) for each query and document. A row is 0 if no document is possible.
 
         Parameters
         ----------

@@ -54,9 +54,9 @@ class PL2(_Normalisation2):
     Parameters
     ----------
     c : float, default=1.0
-        The higher, the less a document's length counts.
+        Length normalisation. With a higher c, a document's length matters less.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def _weight(self, p: Postings) -> Array:
@@ -72,9 +72,9 @@ class InL2(_Normalisation2, IdfRanker):
     Parameters
     ----------
     c : float, default=1.0
-        The higher, the less a document's length counts.
+        Length normalisation. With a higher c, a document's length matters less.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def _weight(self, p: Postings) -> Array:
@@ -86,22 +86,23 @@ class InL2(_Normalisation2, IdfRanker):
 
 
 class DFR(_Normalisation2):
-    """Rank by any pair of a basic model of randomness and an after-effect (Amati), such as InB2.
+    """Rank by a divergence-from-randomness model of your choice, such as InB2 (Amati).
 
-    The score is ``sum TFq * information * gain``, with ``n = tf log2(1 + c avgdl/dl)``.
+    The score is ``sum TFq * information * gain``, in which the count is normalised to
+    ``n = tf log2(1 + c avgdl/dl)``.
 
     Parameters
     ----------
     basic : {"In", "Ine", "IF", "G", "P"}, default="In"
-        The information. "In" is ``n log2((N + 1)/(df + 0.5))``. For df, "Ine" has
-        ``N (1 - ((N - 1)/N)^cf)`` and "IF" has cf. With ``m = cf/N``, "G" is
-        ``log2(1 + m) + n log2((1 + m)/m)``, and "P" is the numerator of `PL2`.
+        The basic model, which gives the information. "In" is ``n log2((N + 1)/(df + 0.5))``. "Ine"
+        replaces df with ``N (1 - ((N - 1)/N)^cf)``, and "IF" replaces it with cf. "G" is
+        ``log2(1 + m) + n log2((1 + m)/m)``, with ``m = cf/N``. "P" is the numerator of `PL2`.
     after : {"L", "B"}, default="B"
-        The gain: ``1/(n + 1)``, or ``(cf + 1)/(df (n + 1))``.
+        The after-effect, or gain. "L" is ``1/(n + 1)``, and "B" is ``(cf + 1)/(df (n + 1))``.
     c : float, default=1.0
-        The higher, the less a document's length counts.
+        Length normalisation. With a higher c, a document's length matters less.
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(
@@ -135,7 +136,7 @@ class DPH(TermRanker):
     Parameters
     ----------
     query_tf : {"total", "binary", "saturated"} or float, default="total"
-        TFq: ``qtf``, 1, ``qtf/(qtf+1)``, or that number.
+        The query term's weight TFq. The choices give ``qtf``, 1, ``qtf/(qtf+1)`` or a constant.
     """
 
     def __init__(self, *, query_tf: str | float = "total"):
