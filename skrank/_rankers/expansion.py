@@ -37,30 +37,31 @@ _SETTINGS = ("n_neighbors", "weight", "max_terms")
 
 
 class DocumentExpansion(ModelRanker, FoldingRanker):
-    """Rank documents by their own terms and those of the documents that are most like them.
+    """Expand each document with the terms of its nearest neighbours before ranking.
 
-    It needs no judgments, and **can return a document that holds no word of the query**. After
-    Tao, Wang, Mei and Zhai (2006), `ranker` runs on the counts::
+    It needs no judgments, and **can return a document that contains no word of the query**.
+    Following Tao, Wang, Mei and Zhai (2006), `ranker` runs on the expanded counts::
 
         tf' = (1 - weight) tf + weight * dl * sum over the neighbours j of g_j tf_j/dl_j
 
-    Neighbours are the nearest other documents by the cosine of BM25 weights, and g is the squared
-    cosine, scaled to sum to 1. In a large collection they are approximate, but the same in every
-    run. A document that has none keeps its counts; ``dl``, ``df``, ``cf`` and ``N`` never change.
+    The neighbours are the nearest other documents by the cosine of their BM25 weights, and g is the
+    squared cosine, scaled to sum to 1. In a large collection the search for neighbours is
+    approximate, but repeatable. A document without neighbours keeps its counts. The statistics
+    ``dl``, ``df``, ``cf`` and ``N`` never change.
 
-    Counts below 1 occur. A formula that has no finite value at a count of 0, such as ``1 + ln tf``,
-    PL2 or DPH, gives such a count that share of the weight of a count of 1.
+    Expanded counts can be below 1. Some formulas, such as ``1 + ln tf``, PL2 and DPH, are infinite
+    at a count of 0. For those, a count of 0.2 gets 0.2 times the weight of a count of 1.
 
     Parameters
     ----------
     ranker : ranker
-        Any ranker that weighs terms.
+        The base model. It must weigh terms, as `BM25`, `DirichletLM` and `D2Q2` do.
     n_neighbors : int, default=15
-        The number of documents that each one borrows from.
+        The number of neighbours that each document borrows terms from.
     weight : float in [0, 1], default=0.3
         The neighbours' share of the counts. With 0, this is the plain ranker.
     max_terms : int or None, default=100
-        The most terms that a document gains: the best by ``tf' * IDF``.
+        The maximum terms that a document gains. Those with the highest ``tf' * IDF`` are kept.
     fold_in : bool, default=False
         By default a retriever's `add` or `remove` expands every document again, so that rankings
         equal those of a fresh fit. With True, only new documents get neighbours until the next

@@ -43,11 +43,12 @@ Basis = tuple[Sequence[str] | None, Statistics]
 
 
 class LatentSemantic(FoldingRanker):
-    """Rank by the cosine of query and document in a truncated SVD of the collection.
+    """Rank by latent semantic indexing: the cosine of query and document in a truncated SVD.
 
-    Rows are weighted by `BM25Transformer` and scaled to unit length, and scikit-learn's
-    TruncatedSVD is fitted on them. A document can be returned although it shares no term with
-    the query. Alone the model is uneven; it earns its place in a `ScoreFusion`.
+    The counts are weighted by `BM25Transformer`, scaled to unit length, and reduced by
+    scikit-learn's TruncatedSVD. A document can be returned even if it shares no term with the
+    query. The model's quality varies when it is used alone, so it is most useful in a
+    `ScoreFusion`.
 
     Parameters
     ----------
