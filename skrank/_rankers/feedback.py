@@ -90,26 +90,26 @@ class Feedback(MetaRanker):
         Q, k, candidates, n_jobs
             As for `BM25.search`. `candidates` limits both passes.
         relevant : collection or sequence of collections, optional
-            Documents that a user marked relevant, as one set for all queries or one for each.
-            They take the place of the first pass, and weigh the same.
+            Documents that a user has marked as relevant, as one set for all queries or one per
+            query. They replace the first search as the feedback documents, with equal weights.
         """
         return self._run(self._request(Q, k, candidates, n_jobs, relevant))
 
     def expand(self, Q: Any, *, relevant: Any = None) -> sparse.csr_array:
-        """The weight of each term in each expanded query, as a queries x terms matrix.
+        """Return the expanded queries, as a (n_queries, n_terms) matrix of weights.
 
         Parameters
         ----------
         Q : sparse or dense matrix of shape (n_queries, n_terms)
             The counts of the queries' terms.
         relevant : collection or sequence of collections, optional
-            Documents that a user marked, as for `search`.
+            Documents that a user has marked as relevant, as for `search`.
         """
         request = Request(self._check_queries(Q), relevant=relevant)
         return self._stage.expand(request)
 
     def explain(self, q: Any, doc: Any, *, relevant: Any = None) -> "pd.DataFrame":
-        """Break a score down by the terms of the expanded query. Added terms have a qtf of 0.
+        """Explain a score by the terms of the expanded query. Added terms have a qtf of 0.
 
         Parameters
         ----------
@@ -117,7 +117,7 @@ class Feedback(MetaRanker):
         doc : int
             The document's row.
         relevant : collection or sequence of collections, optional
-            Documents that a user marked, as for `search`.
+            Documents that a user has marked as relevant, as for `search`.
         """
         request, row = self._check_pair(q, doc)
         return self._stage.explain(request._replace(relevant=relevant), row)
@@ -212,26 +212,26 @@ class TwoPasses(Versioned, Stage):
 
 
 class RM3(Feedback):
-    """Expand a query with the words of its best documents, and search again.
+    """Pseudo-relevance feedback: add terms from the top documents to the query, and search again.
 
-    A term weighs ``o qtf/ql + (1 - o) e``, where e is ``sum w_d tf/dl`` over the feedback
-    documents, cut to the best `fb_terms` and scaled to sum to 1. A document's weight w_d is its
-    score; if the lowest is not positive, all are shifted so that it stands at their range divided
-    by their number. Under an exact language model, w_d is ``exp(score - best score)``.
+    A term's weight is ``o qtf/ql + (1 - o) e``. The relevance model e is ``sum w_d tf/dl`` over the
+    feedback documents, cut to the best `fb_terms` terms and scaled to sum to 1.
 
-    In a collection of 100 documents or more, a term in over a tenth of them gets no e. If no term
-    gets one, o is 1.
+    A document's weight w_d is its score, or ``exp(score - best score)`` for an exact language
+    model. If a score is not positive, all are shifted so that the lowest is their range divided by
+    their number. In a collection of 100 documents or more, terms that occur in over a tenth of them
+    are left out of e. If that leaves no term, the query is not expanded.
 
     Parameters
     ----------
     ranker : ranker
-        Any ranker that weighs terms.
+        The base model. It must weigh terms, as `BM25`, `DirichletLM` and `D2Q2` do.
     fb_docs : int, default=10
-        The number of feedback documents: the best of the first pass.
+        The number of top documents from the first search to use as feedback.
     fb_terms : int, default=10
-        The number of terms to take from them.
+        The number of expansion terms to take from those documents.
     original_weight : float in [0, 1], default=0.5
-        o, the weight of the query as given.
+        o, the weight of the original query against the expansion terms.
 
     Examples
     --------
@@ -286,20 +286,20 @@ class RM3(Feedback):
 
 
 class Bo1(Feedback):
-    """Add the terms that are most surprising in the best documents, by Bose-Einstein statistics.
+    """Pseudo-relevance feedback that picks expansion terms by Bose-Einstein statistics.
 
-    A term weighs ``qtf/max qtf + e/max e``. For the best `fb_terms`,
+    A term's weight is ``qtf/max qtf + e/max e``. For the best `fb_terms` terms,
     ``e = x log2((1 + m)/m) + log2(1 + m)``, where x is the term's count in the feedback documents
     and ``m = cf/N``.
 
     Parameters
     ----------
     ranker : ranker
-        Any ranker that weighs terms.
+        The base model. It must weigh terms, as `BM25`, `DirichletLM` and `D2Q2` do.
     fb_docs : int, default=3
-        The number of feedback documents: the best of the first pass.
+        The number of top documents from the first search to use as feedback.
     fb_terms : int, default=10
-        The number of terms to take from them.
+        The number of expansion terms to take from those documents.
     """
 
     def __init__(self, ranker: ModelRanker, *, fb_docs: int = 3, fb_terms: int = 10):
@@ -319,16 +319,16 @@ class Bo1(Feedback):
 
 
 class Rocchio(Feedback):
-    """Move a query towards the centroid of its best documents, and search again.
+    """Feedback that moves the query towards the centroid of the top documents.
 
-    The terms weigh ``alpha q + beta c``. q is the query's counts, scaled to unit length. c is the
-    mean of the feedback documents' unit vectors of counts, cut to its best `fb_terms` and scaled to
-    unit length. Common terms are left out of c, as in `RM3`.
+    The new query is ``alpha q + beta c``, where q is the query's vector of counts. The centroid c
+    is the mean of the feedback documents' unit vectors of counts, cut to its best `fb_terms` terms.
+    Both q and c are scaled to unit length. Common terms are left out of c, as in `RM3`.
 
     Parameters
     ----------
     ranker : ranker
-        Any ranker that weighs terms.
+        The base model. It must weigh terms, as `BM25`, `DirichletLM` and `D2Q2` do.
     fb_docs, fb_terms : int, default=10
         The number of feedback documents, and of terms to take from them.
     alpha, beta : float, default=1.0 and 0.75
@@ -361,21 +361,20 @@ class Rocchio(Feedback):
 
 
 class RSJFeedback(Feedback):
-    """Weigh a query's terms anew by how many of its best documents hold them, and search again.
+    """Feedback that reweights the query's terms by Robertson and Spärck Jones's formula.
 
-    The ranker's IDF is replaced by the relevance weight (Lee, eq. 1),
-    ``ln((r + 0.5)(N - df - R + r + 0.5) / ((R - r + 0.5)(df - r + 0.5)))``, where r of the R
-    feedback documents hold the term.
+    The ranker's IDF is replaced by the relevance weight (Lee, eq. 1), ``ln((r + 0.5)(N - df - R + r
+    + 0.5) / ((R - r + 0.5)(df - r + 0.5)))``, where r of the R feedback documents contain the term.
 
     Parameters
     ----------
     ranker : ranker
-        One with an IDF: TfIdf, VectorSpace, InL2, BM25 or a variant of it. The document vectors
-        of `VectorSpace` then have no IDF.
+        A ranker that has an IDF: `TfIdf`, `VectorSpace`, `InL2`, or `BM25` and its variants. The
+        document vectors of `VectorSpace` then have no IDF.
     fb_docs : int, default=10
-        The number of feedback documents: the best of the first pass.
+        The number of top documents from the first search to use as feedback.
     fb_terms : int, default=0
-        The number of terms to add, chosen by r times their weight if that is positive.
+        The number of terms to add. They are those with the highest positive ``r * weight``.
     """
 
     def __init__(self, ranker: TermRanker, *, fb_docs: int = 10, fb_terms: int = 0):

@@ -13,30 +13,32 @@ from skrank._utils.aliases import Weights
 
 
 class ScoreFusion(NamedMembers, MetaRanker):
-    """Rank by a combination of several rankers' scores. The members share one index.
+    """Rank by combining the scores of several rankers, which share one index.
 
-    For each query, every member gives its best `depth` documents, and their scores are normalised
-    to x. A member with no hit for the query is left out. A member's parameters and weight are
-    parameters of the fusion, as ``lm__mu`` and ``weights__lm``, and so is the member, as ``lm``.
+    Each member retrieves its best `depth` documents. Their scores s are normalised to x by `norm`,
+    and then combined by `method`. A member that has no hit for a query is left out for that query.
+
+    With `set_params`, ``lm__mu`` sets a parameter of the member called "lm", ``weights__lm`` sets
+    its weight, and ``lm`` replaces it.
 
     Parameters
     ----------
     rankers : list of (name, ranker)
         The members.
     method : {"sum", "product", "max", "min", "mnz", "anz", "rrf", "borda"}, default="sum"
-        With the weights w, and the rank r in a list of n:
+        How to combine the members. Here w is a member's weight, and r is the rank among its n hits.
 
         - "sum": ``sum w x``
-        - "product": ``prod x^w``. A negative x keeps its sign, and "zscore" is an error.
-        - "max", "min": of ``w x``
-        - "mnz", "anz": the sum, times or over the number of lists
+        - "product": ``prod x^w``. A negative x keeps its sign. It cannot be used with "zscore".
+        - "max", "min": the largest or the smallest ``w x``
+        - "mnz", "anz": the sum, multiplied or divided by the number of members with the document
         - "rrf": ``sum w/(rrf_k + r)``
         - "borda": ``sum w (n - r + 1)``
 
-        In the first two, a list that lacks the document gives x = 0, or its lowest x if that is
-        below 0. In the others it is left out.
+        In "sum" and "product", a member that lacks the document gives x = 0, or its lowest x if
+        that is negative. The other methods skip that member.
     norm : {"minmax", "max", "sum", "zscore", "rank", None}, default="minmax"
-        How a score s becomes x, for which "rrf" and "borda" have no use:
+        How to normalise a member's scores for one query. "rrf" and "borda" ignore it.
 
         - "minmax": ``(s - min)/(max - min)``
         - "max": ``s/max``
@@ -45,17 +47,18 @@ class ScoreFusion(NamedMembers, MetaRanker):
         - "rank": ``1 - (r - 1)/n``
         - None: ``s``
 
-        A divisor of 0 gives x = 1, so that a single hit still counts, or 0 for "zscore".
+        If the divisor is 0, x is 1, so that a single hit still counts. For "zscore" it is 0.
     weights : dict by name, or sequence, optional
-        1 by default. A member with weight 0 is neither fitted nor searched.
+        Each member's weight, which is 1 by default. A member with weight 0 is not used at all.
     pool : {"union", "intersection"}, default="union"
-        Rank the documents that any member retrieved, or those that all did.
+        Rank the documents that any member retrieved, or only those that every member retrieved.
     negative : {"shift", "keep"}, default="shift"
-        Whether a list with scores below 0 is first raised so that its lowest is 0.
+        "shift" raises a ranking that has negative scores, so that its lowest score is 0.
     depth : int or None, default=1000
-        None takes all that a member finds. A search warns if this leaves it short of its `k`.
+        The number of hits to take from each member, or None for all. A search warns if this leaves
+        it with fewer than `k` hits.
     rrf_k : float, default=60
-        The higher, the less the first ranks stand out under "rrf".
+        The constant of "rrf". With a higher value, the top ranks stand out less.
 
     Attributes
     ----------
