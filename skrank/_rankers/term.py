@@ -33,17 +33,17 @@ class ModelRanker(Ranker):
 
 
 class TermRanker(ModelRanker):
-    """The base class for a model of your own: a sum over the terms that query and document share.
+    """The base class for your own model, whose score is a sum over the matched terms.
 
-    A subclass stores its parameters in ``__init__`` and writes ``_weight(p)``, the weight of a
-    term in a document, in NumPy. It then runs on the compiled engine like any other model.
+    A subclass stores its parameters in ``__init__``, and defines ``_weight(p)`` in NumPy, which is
+    the weight of a term in a document. It then runs on the compiled engine like any other model.
 
-    `p` holds arrays with an element per (term, document) pair: ``tf``, ``dl``, ``max_tf``,
-    ``df``, ``cf``, ``p_td`` and ``p_tc``; and the numbers ``N``, ``NL`` and ``avgdl``.
+    `p` has the arrays ``tf``, ``dl``, ``max_tf``, ``df``, ``cf``, ``p_td`` and ``p_tc``, with an
+    element per (term, document) pair. It also has the numbers ``N``, ``NL`` and ``avgdl``.
 
-    It may also write ``_check_params()``, ``search_space()`` and ``_query_weight(q)``, by which
-    each weight is multiplied. That is TFq by default; `q` has the arrays ``qtf``, ``ql``,
-    ``p_tq``, ``df``, ``cf`` and ``p_tc``, and the same three numbers.
+    A subclass may also define ``_check_params()``, ``search_space()`` and ``_query_weight(q)``. The
+    query weight multiplies each term's weight, and is TFq by default. `q` has the arrays ``qtf``,
+    ``ql``, ``p_tq``, ``df``, ``cf`` and ``p_tc``, and the same three numbers.
 
     Attributes
     ----------
