@@ -65,26 +65,26 @@ class BaseRetriever(Estimator):
         n_jobs: int | None = None,
         relevant: DocumentSets | None = None,
     ) -> list[Hit] | Run:
-        """Rank the documents for each query. One string gives a list of `Hit`, several a `Run`.
+        """Find the best documents. One query gives a list of `Hit`, and several give a `Run`.
 
         Parameters
         ----------
         Q : str, sequence of str, or mapping from id to str
-            Plain text, unless there is a `rewriter`. A `Query` or a clause of `skrank.query` may
-            take the place of any text.
+            The queries. A string is plain text, unless the retriever has a `rewriter`. A `Query` or
+            a clause from `skrank.query` can be used wherever a string can.
         k : int, default=1000
-            The most documents to return for a query. There are fewer if fewer match.
+            The maximum number of hits per query. Documents that do not match are never returned.
         candidates : ids, optional
-            Return only these documents: one collection or mask for all queries, or one for each
-            as a sequence, a mapping from query id or a `Run`.
+            Return only these documents. Pass one collection or mask for all the queries, or one per
+            query as a sequence, a mapping by query id, or a `Run`.
         where : dict, optional
-            Return only the documents that pass this filter: see `Corpus.select`.
+            Return only the documents that pass this filter. `Corpus.select` describes the syntax.
         match : {"any", "all"}, default="any"
-            With "all", return only the documents that hold every term of the query.
+            Whether a hit must contain any of the query's terms, or all of them.
         n_jobs : int, optional
             The number of threads.
         relevant : ids, optional
-            For a feedback ranker, the documents that a user marked, in the forms of `candidates`.
+            For a feedback ranker, the documents marked as relevant, in the forms of `candidates`.
         """
         view = self._view()
         request = view.request(Q, k, candidates, where, match, n_jobs, relevant)
@@ -96,13 +96,13 @@ class BaseRetriever(Estimator):
     @overload
     def rerank(self, Q: Queries, run: DocumentSets) -> Run: ...
     def rerank(self, Q: Part | Queries, run: DocumentSets) -> list[Hit] | Run:
-        """Put every document of a run in this retriever's order, those that match no term too.
+        """Score and reorder the documents of a run. Documents that match no term are kept.
 
         Parameters
         ----------
         Q : str, sequence of str, or mapping from id to str
         run : Run, or ids in the forms of `search`'s `candidates`
-            With `group_by`, its ids are values of that column.
+            The documents to rank for each query. With `group_by`, the ids are those of groups.
         """
         view = self._view()
         request, groups = view.request(Q), view.groups
@@ -114,14 +114,14 @@ class BaseRetriever(Estimator):
         return hits.ranking(0) if isinstance(Q, SINGLE) else Run(hits, query_ids)
 
     def predict(self, Q: Queries, k: int | None = None) -> NDArray[np.object_]:
-        """The best document's id for each query, or the best `k`; None where there is none.
+        """Return the id of the best document for each query, or None if nothing matches.
 
         Parameters
         ----------
         Q : sequence of str, or mapping from id to str
             The queries.
         k : int, optional
-            The number of columns. By default the result has one dimension.
+            Return a matrix with the best `k` for each query. By default the result is a vector.
         """
         split_queries(Q)
         hits = hits_of(self.search(Q, 1 if k is None else k))
@@ -133,15 +133,15 @@ class BaseRetriever(Estimator):
     def score(
         self, Q: Queries, y: Relevance | None = None, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Mean average precision of ``search(Q, 1000)``.
+        """Return the mean average precision of the best 1,000 hits for each query.
 
         Parameters
         ----------
         Q : sequence of str, or mapping from id to str
             The queries.
         y : sequence, matrix or mapping
-            An entry per query: ``{id: grade}`` or a collection of relevant ids. If the queries have
-            ids, it may be a mapping from those. Queries with no judgment are left out.
+            The judgments, with an entry per query: ``{id: grade}``, or a collection of relevant
+            ids. It may also map query ids to entries. Queries without judgments are left out.
         sample_weight : array of shape (n_queries,), optional
             The weight of each query in the mean.
         """
@@ -151,16 +151,16 @@ class BaseRetriever(Estimator):
         return mean_average_precision(search, Q, y, sample_weight)
 
     def suggest(self, text: str, k: int = 5) -> list[str]:
-        """Completions of the last word, or else its corrections, as whole texts.
+        """Suggest queries that complete the last word of `text`, or else correct its spelling.
 
-        The most frequent word comes first. An earlier word that the index lacks is corrected too.
+        The most frequent word comes first. Earlier words that the index lacks are corrected too.
 
         Parameters
         ----------
         text : str
             What has been typed so far.
         k : int, default=5
-            The most texts to return.
+            The maximum number of suggestions.
         """
         check_integer("k", k)
         return self._view().searcher.resolver().suggestions(text, k)
@@ -174,7 +174,7 @@ class BaseRetriever(Estimator):
         raise NotImplementedError
 
     def search_space(self) -> Space:
-        """The Optuna distributions worth tuning, by parameter name."""
+        """Return the default Optuna distribution of each parameter that is worth tuning."""
         space: Space = {}
         for name, part in parts_of(self.rewriter):
             space |= nested(name, getattr(part, "search_space", dict)())

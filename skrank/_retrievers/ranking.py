@@ -32,9 +32,9 @@ class RankerParameters(Estimator):
     field_weights: Mapping[str, float] | None = None
 
     def search_space(self) -> Space:
-        """The Optuna distributions worth tuning, by their names on this estimator.
+        """Return the default Optuna distribution of each parameter that is worth tuning.
 
-        They are the ranker's, and with `field_weights` given, those of a corpus's several fields.
+        These are the ranker's parameters and, if `field_weights` is set, the weights of the fields.
         """
         check_ranker("ranker", self.ranker)
         space = nested("ranker", self.ranker.search_space()) | super().search_space()
