@@ -65,24 +65,24 @@ class LocalRetriever(BaseRetriever):
 
     @property
     def corpus_(self) -> Corpus:
-        """The documents as they now are, after any `add` and `remove`."""
+        """The current documents, after any `add` and `remove`."""
         return self._fitted_attribute("corpus_").corpus
 
     def snippet(self, query: Part, id: Id, *, where: Where | None = None) -> str:
-        """The passage of a document, of about 160 characters, that best shows why it was found.
+        """Return the passage of a document, about 160 characters long, that best matches a query.
 
         Parameters
         ----------
         query : str
         id : id
-            The document. With `group_by` it may be a hit's id, and stands for its best record.
+            The document's id. With `group_by`, a group's id selects the group's best record.
         where : dict, optional
-            The search's filter, which that record must pass.
+            The filter that the search used. A group's best record is chosen from those that pass.
         """
         return snippet_of(self, query, id, where).text
 
     def highlight(self, query: Part, id: Id, *, where: Where | None = None) -> Highlights:
-        """For each text field that has any, the ``(start, end)`` of the query's matches in it.
+        """Find the query's matches in a document, as ``{field: [(start, end), ...]}``.
 
         Parameters
         ----------
@@ -104,23 +104,32 @@ class LocalRetriever(BaseRetriever):
         limit: int = 10,
         facets: str | Sequence[str] = (),
     ) -> Page:
-        """One `Page` of results with their records and snippets, and counts of all the matches.
+        """Return one `Page` of hits with their records and snippets, and counts of all the matches.
 
-        Where every document has a score, as in dense search, the matches are the best 1,000.
+        If every document has a score, as in dense search, the best 1,000 count as the matches.
 
         Parameters
         ----------
         query : str, clause or Query
-            An empty one browses all that passes `where`.
+            An empty query matches every document that passes `where`.
         where, match
             As for `search`.
         sort : str or sequence of str, optional
-            Columns, each with "-" before it for descending order. Missing values come last, and
-            equal ones in the order of relevance.
+            The columns to sort by instead of the score. Put "-" before a name for descending order.
+            Missing values come last, and ties are ordered by score.
         offset, limit : int, default=0 and 10
-            The number of hits to skip, and the most to return.
+            The number of hits to skip, and the maximum number to return.
         facets : str or sequence of str, optional
-            Columns whose values are counted.
+            The columns whose values are counted over all the matches.
+
+        Examples
+        --------
+        >>> from skrank import BM25, Corpus, Retriever
+        >>> shoes = {"a": {"title": "red clogs", "size": 7}, "b": {"title": "red boots", "size": 9}}
+        >>> shop = Retriever(BM25(), Corpus.from_records(shoes)).fit()
+        >>> page = shop.page("red", sort="-size", limit=1, facets="size")
+        >>> page.total, page.hits[0].snippet, page.facets
+        (2, 'red boots', {'size': {7: 1, 9: 1}})
         """
         if not isinstance(query, SINGLE):
             raise TypeError(f"page takes one query; got {query!r:.60}.")
@@ -136,35 +145,35 @@ class LocalRetriever(BaseRetriever):
         *,
         replace: bool | str = False,
     ) -> Self:
-        """Add documents. Rankings then equal those of a fresh fit.
+        """Add documents. The rankings are then the same as after a fresh fit.
 
-        The retriever gets a new corpus; others that share the old one are not affected. With a
-        `TextVectorizer` that does not prune by frequency, only the new texts are tokenised. If
-        adding fails, nothing has changed. Other threads may search and update meanwhile.
+        Other retrievers that share the corpus are not affected. Only the new texts are tokenised,
+        if the vectorizer is a `TextVectorizer` that does not prune by frequency. The update is
+        atomic, and other threads may search and update while it runs.
 
         Parameters
         ----------
         documents : what `Corpus` or `Corpus.from_records` takes, or a Corpus
-            Records have the corpus's fields, and may lack or add columns of metadata.
+            Records must have the corpus's text fields. They may omit or add metadata columns.
         ids : iterable, optional
-            An id for each document, if they do not bring their own.
+            An id for each document, if the documents have none of their own.
         replace : bool or str, default=False
-            Whether a document takes the place of one that has its id, or is an error. It then
-            comes last in the corpus. The name of a column, such as "parent", also removes every
-            record that shares a new record's value in that column.
+            What to do if an id already exists. False raises an error. True replaces the old
+            document, and the new one comes last in the corpus. A column name such as "parent" also
+            removes every record that has the same value in that column as a new record.
         """
         with self._lock:
             change = Change.adding(self._documents(), documents, ids, replace)
             return self._apply(change) if len(change.added) else self
 
     def update(self, id: Id, values: Mapping[str, Any]) -> Self:
-        """Change some fields or metadata of a document, and keep the rest. It then comes last.
+        """Change some fields of a document, and keep the rest. It then comes last in the corpus.
 
         Parameters
         ----------
         id : id
         values : dict from field or column to value
-            None empties a field, and makes a column's value missing.
+            The new values. None empties a text field, or makes a metadata value missing.
         """
         with self._lock:
             before = self._documents()
@@ -181,40 +190,41 @@ class LocalRetriever(BaseRetriever):
             return self._apply(change)
 
     def remove(self, ids: Id | Ids) -> Self:
-        """Remove the documents with these `ids`, or with this one. The others keep their ids."""
+        """Remove the documents with these `ids`, or with one id. The others keep their ids."""
         with self._lock:
             documents = self._documents()
             return self._apply(Change.removing(documents, rows_of(ids, documents.ids)))
 
     def sync(self, corpus: Corpus | Iterable[str] | Mapping[Any, str] | Records) -> Self:
-        """Hold exactly the documents of `corpus`, which is what `add` takes, after one atomic step.
+        """Add, replace and remove documents in one atomic step, so as to hold exactly `corpus`.
 
-        Only the documents that differ are tokenised or encoded. They then come last.
+        `corpus` is anything that `add` takes. Only new and changed documents are tokenised or
+        encoded, and they come last in the corpus.
         """
         with self._lock:
             change = Change.syncing(self._documents(), corpus)
             return self._apply(change) if len(change.added) or len(change.removed) else self
 
     def commit(self) -> Self:
-        """Store the changes in the folder that was last loaded or saved, and write only those.
+        """Write only the changes to the folder that the retriever was last loaded from or saved to.
 
-        What other processes have committed is taken in first. For one id, the later commit wins.
-        If it fails, the folder holds the last commit, and the changes are still to be committed.
+        Other processes' commits are applied first. If both changed a document, the later commit
+        wins. If a commit fails, the folder keeps its previous state, and the changes stay pending.
         """
         return self._become(commit)
 
     def refresh(self) -> Self:
-        """Take in what other processes have committed or saved. Uncommitted changes stay."""
+        """Apply what other processes have committed or saved. Uncommitted changes are kept."""
         return self._become(refreshed)
 
     def save(self, path: str | PathLike[str], *, texts: bool = True) -> None:
-        """Save what was fitted, with the documents and their metadata. Nothing is pickled.
+        """Save the fitted retriever, with its documents and their metadata. Nothing is pickled.
 
         Parameters
         ----------
         path : str or path
-            A folder that is new, empty or an index. An earlier index stays whole until the new
-            one is complete.
+            A folder that is new, is empty or holds an index. An existing index stays intact until
+            the new one is complete.
         texts : bool, default=True
             Whether to keep the documents' texts, which searching does not need.
         """
@@ -228,16 +238,16 @@ class LocalRetriever(BaseRetriever):
         *,
         custom: Mapping[str, Any] | None = None,
     ) -> Self:
-        """Open a saved retriever, ready to search. A damaged one raises a ValueError that says why.
+        """Open a saved retriever, ready to search. A damaged index raises a ValueError.
 
         Parameters
         ----------
         path : str or path
             The folder that `save` wrote.
         mmap : bool, default=True
-            Whether to map the files, or else to read them into memory.
+            Whether to memory-map the files. With False, they are read into memory.
         custom : mapping, optional
-            Your own classes, functions and encoders that the index was made with, by name.
+            Your own classes, functions and encoders that the index needs, by name.
         """
         with reading(path, mmap, custom) as reader:
             return load_retriever(reader, cls)

@@ -58,47 +58,49 @@ def _ranker_has(method: str) -> Callable[["Retriever"], bool]:
 
 
 class Retriever(RankerParameters, LocalRetriever):
-    """Search a corpus with a ranker: it takes queries as text, and answers with documents' ids.
+    """Search a corpus of texts with a ranker.
 
-    Its samples are queries, so cross-validation splits the queries while every fold searches the
+    A retriever takes queries as text, and returns document ids with their scores. To scikit-learn
+    its samples are queries, so cross-validation splits the queries, and every fold searches the
     whole corpus. Clones share the corpus and its index.
 
     Queries are a sequence of texts, or a mapping from id to text. If the corpus is a matrix of
-    counts, so are the queries.
+    counts, the queries must be counts too.
 
     Parameters
     ----------
     ranker : ranker
-        Any of skrank's rankers.
+        The ranking model, such as ``BM25()`` or ``D2Q2()``.
     corpus : Corpus, what `Corpus` takes, or None
-        With None the retriever starts empty, and `add` gives it documents.
+        The documents. With None, the retriever starts empty, and `add` gives it documents.
     vectorizer : transformer, optional
         Turns text into counts. By default ``TextVectorizer()``.
     field_weights : dict from field to weight, optional
-        A field's counts are multiplied by its weight, 1 by default, before they are added up.
-        `BM25F` also normalises each field's length. Each weight is a parameter, such as
-        ``field_weights__title``, and a new one tokenises nothing. With ``{}``, `search_space` has
-        them all.
+        Multiplies each field's counts by a weight, which is 1 by default, before they are summed.
+        `BM25F` also normalises each field's length. A weight can be set by name, as in
+        ``field_weights__title``, without tokenising again. Pass ``{}`` to let a tuner find them
+        all.
     group_by : str, optional
-        A column of metadata. Hits are then its values, each with the score of its best record.
+        A metadata column to group by. Each hit is then a value of it, scored by its best record.
     exclude_self : bool, default=False
-        Whether a query never retrieves the document that has its id. Queries then need ids.
+        Whether to leave out the document that has the query's id. The queries then need ids.
     min_score : float, optional
-        Hits that score less are dropped, by `rerank` too.
+        Drop the hits that score below this, in `rerank` as well as in `search`.
     rewriter : function or transformer, optional
-        Turns a list of texts into a list of texts or queries, as `skrank.query.QueryParser` does.
+        Rewrites a list of texts into a list of texts or queries before each search, as
+        `skrank.query.QueryParser` does.
     boosts : dict from column to weight or `Recency`, optional
-        A number adds ``weight * ln(1 + value)`` to the score of a match, and a missing one nothing.
-        Each is a parameter, such as ``boosts__downloads``.
+        Adds ``weight * ln(1 + value)`` to each match's score for a numeric column, or a `Recency`
+        for dates. A missing value adds nothing. Set a weight by name, as in ``boosts__downloads``.
 
     Attributes
     ----------
     ranker_ : ranker
-        A fitted clone.
+        A fitted clone of `ranker`.
     vectorizer_ : transformer, or None for a corpus of counts
-        The fitted one.
+        The fitted vectorizer.
     corpus_ : Corpus
-        The documents as they now are, after any `add` and `remove`.
+        The current documents, after any `add` and `remove`.
 
     Examples
     --------
@@ -145,7 +147,7 @@ class Retriever(RankerParameters, LocalRetriever):
         *,
         doc_prior: Weights | None = None,
     ) -> Self:
-        """Index the corpus, unless that has been done, and fit the ranker on it.
+        """Index the corpus, unless it is already indexed, and fit the ranker.
 
         Parameters
         ----------
@@ -186,7 +188,7 @@ class Retriever(RankerParameters, LocalRetriever):
         return self._fitted_attribute("vectorizer_").vectorizer
 
     def decision_function(self, Q: Queries) -> Array:
-        """Every document's score for each query, with columns in the order of the corpus.
+        """Score every document for each query. The columns are in the order of the corpus.
 
         Parameters
         ----------
@@ -203,19 +205,19 @@ class Retriever(RankerParameters, LocalRetriever):
         where: Where | None = None,
         relevant: DocumentSets | None = None,
     ) -> "pd.DataFrame":
-        """Break one document's score down into contributions that sum to it.
+        """Explain a document's score, as a table of contributions that sum to it.
 
         Parameters
         ----------
         q : str
             The query.
         doc : id
-            The document. With `group_by` it may be a hit's id, and stands for its best record.
+            The document's id. With `group_by`, a group's id selects the group's best record.
         where : dict, optional
-            The search's filter. That record must pass it, and under fusion or feedback the score
-            depends on it.
+            The filter that the search used. It affects which record of a group is best and, with
+            fusion or feedback, the score.
         relevant : ids, optional
-            For a feedback ranker, the documents that a user marked, as for `search`.
+            For a feedback ranker, the documents that a user has marked as relevant. See `search`.
         """
         query: Any = q
         if self._view().searcher.vectorizer is None and np.ndim(query) == 1:
@@ -225,14 +227,14 @@ class Retriever(RankerParameters, LocalRetriever):
 
     @available_if(_ranker_has("expand"))
     def expand(self, Q: Part | Queries, *, relevant: DocumentSets | None = None) -> Any:
-        """A feedback ranker's expanded queries, each as ``{term: weight}`` with the heaviest first.
+        """Return a feedback ranker's expanded queries, as ``{term: weight}``, heaviest first.
 
         Parameters
         ----------
         Q : str, sequence of str, or mapping from id to str
-            One string gives one dict, and several a list.
+            The queries. One string gives one dict, and several give a list of dicts.
         relevant : ids, optional
-            For a feedback ranker, the documents that a user marked, as for `search`.
+            For a feedback ranker, the documents that a user has marked as relevant. See `search`.
         """
         searcher, expanded = self._view().searcher, list[dict[Any, float]]()
         for request, _ in self._requests(Q, relevant):
@@ -272,16 +274,16 @@ class Retriever(RankerParameters, LocalRetriever):
         min_score: float | None = None,
         where: Where | None = None,
     ) -> list[Hit] | Run:
-        """More like this: the nearest other documents, by the cosine of their BM25 weights.
+        """Find the documents that are most like a given one, by the cosine of their BM25 weights.
 
-        Scores lie between 0 and 1, and a copy scores 1.
+        Scores lie between 0 and 1, and an exact copy scores 1. The document itself is left out.
 
         Parameters
         ----------
         ids : id, or collection of ids
-            One id gives a list of `Hit`, and several a `Run` whose query ids they are.
+            One id gives a list of `Hit`. Several give a `Run`, with these ids as its query ids.
         k : int, default=10
-            The most documents to return for each.
+            The maximum number of hits for each document.
         min_score : float, optional
             The lowest cosine to return. The retriever's own `min_score` does not apply.
         where : dict, optional
@@ -303,18 +305,18 @@ class Retriever(RankerParameters, LocalRetriever):
         ranker: Ranker | None = None,
         custom: Mapping[str, Any] | None = None,
     ) -> Self:
-        """Open a saved retriever, ready to search. A damaged one raises a ValueError that says why.
+        """Open a saved retriever, ready to search. A damaged index raises a ValueError.
 
         Parameters
         ----------
         path : str or path
             The folder that `save` wrote.
         mmap : bool, default=True
-            Whether to map the files, or else to read them into memory.
+            Whether to memory-map the files. With False, they are read into memory.
         ranker : ranker, optional
-            To use in place of the saved one.
+            A ranker to use instead of the saved one.
         custom : mapping, optional
-            Your own classes and functions that the index was made with, by name.
+            Your own classes and functions that the index needs, by name.
         """
         if ranker is None:
             return super().load(path, mmap, custom=custom)
