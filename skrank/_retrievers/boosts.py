@@ -31,16 +31,26 @@ _HEAVIEST = 1e30
 
 
 class Recency(Estimator):
-    """A boost for a column of dates, which adds ``weight * 0.5 ** (age / half_life)``.
+    """A boost that favours recent dates, for the `boosts` of a `Retriever`.
 
-    Ages are counted from the column's newest date, so a ranking does not change with the clock.
+    It adds ``weight * 0.5 ** (age / half_life)`` to the score. Ages are counted from the column's
+    newest date, so a ranking does not change with the clock.
 
     Parameters
     ----------
     weight : float, default=1
-        What the newest record gains.
+        The amount that is added to the newest record's score.
     half_life : str, default="365D"
-        A duration as pandas spells it, such as "30D" or "12h".
+        The age at which the boost halves, as a pandas duration such as "30D" or "12h".
+
+    Examples
+    --------
+    >>> from skrank import BM25, Corpus, Retriever
+    >>> from datetime import date
+    >>> days = {"new": date(2025, 1, 1), "old": date(2020, 1, 1)}
+    >>> news = Corpus.from_records({id: {"text": "owl", "day": day} for id, day in days.items()})
+    >>> Retriever(BM25(), news, boosts={"day": Recency()}).fit().search("owl")[0].doc
+    'new'
     """
 
     def __init__(self, weight: float = 1, half_life: str = "365D"):

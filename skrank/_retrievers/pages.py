@@ -43,16 +43,16 @@ class PageHit(Versioned):
 
 @dataclass(frozen=True)
 class Page(Versioned):
-    """What a retriever's `page` gives. A notebook shows it as a table.
+    """One page of search results, as `Retriever.page` returns. A notebook shows it as a table.
 
     Attributes
     ----------
     hits : list
-        Each has `doc`, `score`, `record`, `snippet` and `highlights`. All text is plain, not HTML.
+        Each hit has `doc`, `score`, `record`, `snippet` and `highlights`. Text is plain, not HTML.
     total : int
         The number of matches, or of groups, on all pages.
     facets : dict from column to dict
-        Each value with its number of matches or groups, the commonest first.
+        For each column, the number of matches or groups that have each value, commonest first.
     """
 
     hits: list[PageHit]
@@ -60,9 +60,9 @@ class Page(Versioned):
     facets: dict[str, dict[Any, int]]
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each hit: `doc`, `score`, `snippet`, and the columns of its record.
+        """Return a DataFrame of the hits, with `doc`, `score`, `snippet` and the records' columns.
 
-        A column that has one of those three names is called "record.score", and so on.
+        If a record has a column with one of those three names, it gets the prefix "record.".
         """
         import pandas as pd
 
