@@ -205,7 +205,7 @@ class CompositeRetriever(LocalRetriever):
         *,
         doc_prior: Weights | None = None,
     ) -> Self:
-        """Fit a clone of each member. If that fails, nothing has changed.
+        """Fit a clone of each member. If any fails, the retriever is left unchanged.
 
         Parameters
         ----------

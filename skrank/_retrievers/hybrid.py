@@ -16,47 +16,47 @@ if TYPE_CHECKING:
 
 
 class HybridRetriever(Ensemble):
-    """Rank by a combination of retrievers, which may differ in vectorizer, fields or kind.
+    """Combine several retrievers, such as a lexical and a dense one, by fusing their scores.
 
-    The arithmetic is `ScoreFusion`'s. A member's parameters and weight are parameters of the
-    whole, as ``words__ranker__k1`` and ``weights__words``, and so is the member, as ``words``.
+    The scores are fused as in `ScoreFusion`. With `set_params`, ``words__ranker__k1`` sets a
+    parameter of the member "words", ``weights__words`` sets its weight, and ``words`` replaces it.
 
     Parameters
     ----------
     retrievers : list of (name, retriever)
-        They have one corpus, or equal ones. It is kept, updated and saved once. A retriever
-        that is set to "drop" is left out.
+        The members. They must have equal corpora, which are then stored, updated and saved only
+        once. A member that is set to "drop" is left out.
     method : {"sum", "product", "max", "min", "mnz", "anz", "rrf", "borda"}, default="sum"
-        How scores are combined: see `ScoreFusion`.
+        How to combine the scores. `ScoreFusion` defines the methods and the norms.
     norm : {"minmax", "max", "sum", "zscore", "rank", None}, default="minmax"
-        How each member's scores for a query are scaled first.
+        How to scale each member's scores for a query before they are combined.
     weights : dict by name, or sequence, optional
-        1 by default. A member with weight 0 is neither fitted nor searched.
+        Each member's weight, which is 1 by default. A member with weight 0 is not used at all.
     pool : {"union", "intersection"}, default="union"
-        Rank the documents that any member retrieved, or those that all did.
+        Rank the documents that any member retrieved, or only those that every member retrieved.
     negative : {"shift", "keep"}, default="shift"
-        Whether a list with scores below 0 is first raised so that its lowest is 0.
+        "shift" raises a ranking that has negative scores, so that its lowest score is 0.
     depth : int or None, default=1000
-        The hits that each member gives. A search warns if this leaves it short of its `k`,
-        and `rerank` puts last the documents that no member gives.
+        The number of hits to take from each member. A search warns if this leaves fewer than `k`
+        hits. `rerank` puts the documents that are in no member's hits last.
     rrf_k : float, default=60
-        The constant of "rrf".
+        For "rrf", a hit scores ``1 / (rrf_k + rank)``.
     group_by : str, optional
-        As for `Retriever`. Records are fused, and then grouped. A member's counts for the whole.
+        A column by which to group the hits after fusion. Setting it on a member does the same.
     exclude_self : bool, default=False
-        As for `Retriever`. A member's counts for the whole.
+        Whether to leave out the document that has the query's id. Setting it on a member does too.
     min_score : float, optional
-        Hits with a lower fused score are dropped. A member's own applies before the fusion, so
-        ``dense__min_score=0.3`` lets the whole find nothing.
+        Drop the hits whose fused score is below this. A member's own `min_score` applies before
+        fusion, so ``dense__min_score=0.3`` lets an unrelated query find nothing.
     rewriter : function or transformer, optional
-        As for `Retriever`.
+        Rewrites each query before the search. See `Retriever`.
 
     Attributes
     ----------
     named_retrievers_ : Bunch
         The fitted members, by name.
     corpus_ : Corpus
-        The documents as they now are, after any `add` and `remove`.
+        The current documents, after any `add` and `remove`.
 
     Examples
     --------
@@ -100,16 +100,16 @@ class HybridRetriever(Ensemble):
     def explain(
         self, q: str | Structured | Counts, doc: Id, *, where: Where | None = None
     ) -> "pd.DataFrame":
-        """A row for each member, with its rank and score, and contributions that sum to the score.
+        """Explain a score, as a table of each member's rank, score and contribution.
 
         Parameters
         ----------
         q : str
             The query.
         doc : id
-            The document. With `group_by` it may be a hit's id, and stands for its best record.
+            The document's id. With `group_by`, a group's id selects the group's best record.
         where : dict, optional
-            The search's filter. That record must pass it, and the score depends on it.
+            The filter that the search used. It affects the score, and a group's best record.
         """
         searcher, request, row = self._pair(q, doc, where)
         return searcher.explain(request, row)
