@@ -26,43 +26,43 @@ _SCORES_PER_BATCH = 1 << 24
 
 
 class DenseRetriever(EncodingRetriever):
-    """Search by meaning: rank every document by the cosine of its vector and the query's.
+    """Search by meaning, ranking documents by the cosine of their embedding and the query's.
 
-    Each text is encoded once, in batches, whatever the clones, trials and updates. `save` keeps
-    the vectors, and `load` takes the encoder again in `custom`. An empty text, or one with a
-    vector of zeros, finds nothing and is never found.
+    Texts are encoded in batches, and each only once, even across clones, trials and updates. `save`
+    stores the vectors but not the encoder, so pass that to `load` in `custom`. An empty text, or a
+    text whose vector is all zeros, matches nothing.
 
     Parameters
     ----------
     encoder : function, or fitted model with an `encode` or `transform` method
-        Gives a matrix, dense or sparse, with a row for each of a list of texts. It is neither
-        fitted nor copied. If you train it further, make a new retriever. A model of
-        sentence-transformers, LangChain, LlamaIndex or fastembed is asked through its own methods
-        for documents and for queries, so that its prompts are used.
+        Turns a list of texts into a dense or sparse matrix with a row per text. It is neither
+        fitted nor copied, so make a new retriever if you train it further. Models of
+        sentence-transformers, LangChain, LlamaIndex and fastembed are called through their own
+        methods for documents and queries, so that their prompts are used.
     corpus : Corpus, what `Corpus` takes, or None
-        A record's text fields are joined.
+        The documents. The text fields of each are joined, and encoded as one text.
     query_encoder : as `encoder`, optional
-        For a model that encodes queries in another way than documents.
+        A separate encoder for queries. By default `encoder` is used.
     group_by : str, optional
-        As for `Retriever`.
+        A metadata column by which to group the hits. See `Retriever`.
     exclude_self : bool, default=False
-        As for `Retriever`.
+        Whether to leave out the document that has the query's id.
     min_score : float, optional
-        Hits with a lower cosine are dropped.
+        Drop the hits whose cosine is below this.
     vectors : array of shape (n_documents, n_dimensions), optional
-        The documents' vectors, ready made and in the order of the corpus. The encoder is then asked
-        only about queries, and about documents that are added.
+        Precomputed vectors of the documents, in the order of the corpus. The encoder is then used
+        only for queries, and for documents that are added later.
     verbose : bool, default=False
-        Whether to show the progress of encoding. After an interruption, `fit` goes on from there.
+        Whether to show the progress of encoding. An interrupted `fit` resumes where it stopped.
     rewriter : function or transformer, optional
-        As for `Retriever`.
+        Rewrites each query before the search. See `Retriever`.
 
     Attributes
     ----------
     vectors_ : array or sparse array of shape (n_documents, n_dimensions)
-        Scaled to length 1, as float32, and read-only.
+        The documents' vectors, scaled to unit length. They are float32 and read-only.
     corpus_ : Corpus
-        The documents as they now are, after any `add` and `remove`.
+        The current documents, after any `add` and `remove`.
 
     Examples
     --------

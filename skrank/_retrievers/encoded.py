@@ -48,22 +48,22 @@ class EncodingRetriever(LocalRetriever):
     verbose = False
 
     def fit(self, X: Queries | None = None, y: Relevance | None = None) -> Self:
-        """Encode the corpus, unless that has been done. `X` and `y` are ignored."""
+        """Encode the documents that are not yet encoded. `X` and `y` are ignored."""
         return self._fit(X, y)
 
     def explain(
         self, q: str | Structured, doc: Id, *, where: Where | None = None
     ) -> "pd.DataFrame":
-        """Break one document's score down into contributions that sum to it.
+        """Explain a document's score, as a table of contributions that sum to it.
 
         Parameters
         ----------
         q : str
             The query.
         doc : id
-            The document. With `group_by` it may be a hit's id, and stands for its best record.
+            The document's id. With `group_by`, a group's id selects the group's best record.
         where : dict, optional
-            The search's filter, which that record must pass.
+            The filter that the search used. A group's best record is chosen from those that pass.
         """
         searcher, request, row = self._pair(q, doc, where)
         return searcher.explain(request, row)

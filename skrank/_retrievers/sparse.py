@@ -38,29 +38,29 @@ if TYPE_CHECKING:
 class SparseRetriever(EncodingRetriever):
     """Rank by the dot product of learned term weights, such as SPLADE's, on an inverted index.
 
-    The top k is exact, and a hit shares a token with the query. Each text is encoded once, and the
-    encoder is called, saved and loaded as that of a `DenseRetriever` is.
+    The top k is exact, and every hit shares a token with the query. As in `DenseRetriever`, each
+    text is encoded only once, and the encoder must be passed to `load` in `custom`.
 
     Parameters
     ----------
     encoder : function, or fitted model with an `encode` or `transform` method
-        For a list of texts it gives a ``{token: weight}`` for each, or a sparse matrix with a row
-        for each. A ``SparseEncoder`` of sentence-transformers does. No weight is below 0.
+        Turns a list of texts into a list of ``{token: weight}``, or a sparse matrix with a row per
+        text, as a ``SparseEncoder`` of sentence-transformers does. Weights must not be negative.
     corpus : Corpus, what `Corpus` takes, or None
-        A record's text fields are joined.
+        The documents. The text fields of each are joined, and encoded as one text.
     query_encoder : as `encoder`, optional
-        For a model that encodes queries in another way than documents.
+        A separate encoder for queries. By default `encoder` is used.
     group_by, exclude_self, min_score : optional
         As for `Retriever`.
     verbose : bool, default=False
-        Whether to show the progress of encoding. After an interruption, `fit` goes on from there.
+        Whether to show the progress of encoding. An interrupted `fit` resumes where it stopped.
     rewriter : function or transformer, optional
-        As for `Retriever`.
+        Rewrites each query before the search. See `Retriever`.
 
     Attributes
     ----------
     corpus_ : Corpus
-        The documents as they now are, after any `add` and `remove`.
+        The current documents, after any `add` and `remove`.
 
     Examples
     --------
