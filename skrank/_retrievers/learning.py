@@ -56,64 +56,63 @@ _EXTRA = "extra_features__"
 
 
 class LearningToRank(Ensemble):
-    """Rank by a model of several retrievers' scores, which is learnt from judged queries.
+    """Combine the scores of several retrievers by a model that is learnt from judged queries.
 
-    The members' best documents are pooled, and every member scores the whole pool. Its feature x
-    is its score over its best for the query; where scores are below 0, both are first raised so
-    that the lowest of its best `depth` is 0.
+    The members' best documents are pooled, and every member scores the whole pool. A member's
+    feature x is its score divided by its best score for the query. If its best `depth` scores
+    include negative ones, all are first shifted so that the lowest is 0.
 
-    The default model is ``sum coef x``, with no coefficient below 0. It minimises the
-    cross-entropy of a softmax over each query's pool, and is shrunk towards `weights`: the fewer
-    the queries, the nearer it stays. `compare` scores it only on queries that it was not fitted on.
+    The default model is linear, and no member's coefficient is negative. It minimises the
+    cross-entropy of a softmax over each query's pool. It is shrunk towards `weights`, more strongly
+    when there are few queries. `compare` scores it only on queries that it was not fitted on.
 
     Parameters
     ----------
     retrievers : list of (name, retriever)
-        They have one corpus, or equal ones. Their parameters are the whole's, as in
-        `HybridRetriever`.
+        The members, which must have equal corpora. Set their parameters as in `HybridRetriever`.
     estimator : estimator, optional
-        The model, in place of the default: a classifier, which learns whether a document is
-        relevant; a regressor, which learns its grade; or a ranker whose `fit` takes ``group``,
-        ``qid`` or ``group_id``, such as LightGBM's, XGBoost's and CatBoost's. Its ties keep the
-        order of the features' sum under `weights`. `save` cannot store what it has learnt: keep
-        `estimator_` yourself, and pass it to `load` as ``custom={"estimator": ...}``.
+        A model to use instead of the linear one. A classifier learns whether a document is
+        relevant, and a regressor learns its grade. A ranker's `fit` must take ``group``, ``qid`` or
+        ``group_id``, as in LightGBM, XGBoost and CatBoost. Ties are broken by the features' sum
+        under `weights`. `save` cannot store the fitted model, so keep `estimator_` yourself, and
+        pass it to `load` as ``custom={"estimator": ...}``.
     weights : dict by name, or sequence, optional
-        The coefficients where there are no judgments; a name that is left out weighs 1. A member
+        The coefficients to use without judgments. A member that is not named weighs 1, and a member
         with weight 0 is fitted only if there are judgments. Without `weights`, `fit` needs
-        judgments, and shrinks towards equal ones.
+        judgments, and shrinks towards equal coefficients.
     depth : int, default=200
-        The documents that each member puts in the pool. A search for more takes `k` of each.
+        The number of hits that each member adds to the pool, or `k` if a search asks for more.
     group_by : str, optional
-        As for `Retriever`. Judgments are then of groups. A member's counts for the whole.
+        A column by which to group the hits, here or on a member. Judgments are then of groups.
     exclude_self : bool, default=False
-        As for `Retriever`. A member's counts for the whole.
+        Whether to leave out the document that has the query's id. Setting it on a member does too.
     min_score : float, optional
-        Hits that score less are dropped. A document below a member's own is not pooled by that
-        member, and has x = 0 for it.
+        Drop the hits that score below this. If a document is below a member's own `min_score`, that
+        member does not add it to the pool, and gives it x = 0.
     rewriter : function or transformer, optional
-        As for `Retriever`.
+        Rewrites each query before the search. See `Retriever`.
     extra_features : "lexical" or mapping, optional
-        Features that score the pool, and add nothing to it. "lexical" is a set of 16, such as the
-        best window, proximity and length. A mapping goes from a feature's name to one of these:
+        Further features, which score the pool but add no documents to it. "lexical" is a set of 16,
+        such as the best window, proximity and length. A dict maps each feature's name to one of:
 
-        - the name of a numeric column, in which a missing value is 0;
-        - a function ``(query, records) -> values``, whose records are dicts that also have the id;
-        - a retriever, whose x is scaled as a member's is.
+        - the name of a numeric column, in which a missing value counts as 0;
+        - a function ``(query, records) -> values``, whose records are dicts that include the id;
+        - a retriever, whose score is scaled in the same way as a member's.
 
-        In a mapping, ``"lexical": "lexical"`` adds that set. The coefficients may have either sign,
-        and are 0 until there are judgments.
+        In a dict, ``"lexical": "lexical"`` adds the lexical set. The coefficients of these features
+        may have either sign, and are 0 until the model is fitted on judgments.
 
     Attributes
     ----------
     coef_ : dict
-        The linear model's coefficient of each fitted member and extra feature. Those of the
-        members have the sum of `weights`.
+        The linear model's coefficient for each fitted member and extra feature. The members'
+        coefficients have the same sum as `weights`.
     estimator_ : estimator
         The fitted `estimator`, if one was given and there were judgments.
     named_retrievers_ : Bunch
         The fitted members, by name.
     corpus_ : Corpus
-        The documents as they now are, after any `add` and `remove`.
+        The current documents, after any `add` and `remove`.
 
     Examples
     --------
@@ -170,17 +169,16 @@ class LearningToRank(Ensemble):
         return model.estimator
 
     def features(self, Q: Queries, y: Relevance | None = None) -> "pd.DataFrame":
-        """The table that the model learns from: each query's pool, with a column per feature.
+        """Return the training table, with a row per pooled document and a column per feature.
 
-        It is indexed by query_id and doc_id. With `group_by` a row is a group's best record.
+        It is indexed by query_id and doc_id. With `group_by`, each row is a group's best record.
 
         Parameters
         ----------
         Q : sequence of str, or mapping from id to str
             The queries.
         y : sequence, matrix or mapping, optional
-            Judgments, as for `score`. They give the column "relevance", in which a document that is
-            not judged has 0.
+            Judgments, as for `score`. They add the column "relevance", which is 0 if unjudged.
         """
         import pandas as pd
 
@@ -200,24 +198,25 @@ class LearningToRank(Ensemble):
     def explain(
         self, q: str | Structured | Counts, doc: Id, *, where: Where | None = None
     ) -> "pd.DataFrame":
-        """A row for each feature, with its score and x, and contributions that sum to the score.
+        """Explain a score, as a table of each feature's score, x and contribution.
 
-        An `estimator`'s are Shapley values, and its row "(baseline)" is the score with all x 0.
+        With an `estimator`, the contributions are Shapley values, and the row "(baseline)" is the
+        score when every x is 0.
 
         Parameters
         ----------
         q : str
             The query.
         doc : id
-            The document. With `group_by` it may be a hit's id, and stands for its best record.
+            The document's id. With `group_by`, a group's id selects the group's best record.
         where : dict, optional
-            The search's filter, which that record must pass.
+            The filter that the search used. A group's best record is chosen from those that pass.
         """
         searcher, request, row = self._pair(q, doc, where)
         return searcher.explain(request, row)
 
     def search_space(self) -> Space:
-        """The members' spaces. The weights are not tuned, since `fit` learns them."""
+        """Return the members' search spaces. The weights are not tuned, since `fit` learns them."""
         spaces = (nested(name, member.search_space()) for name, member in self._members().items())
         own = LocalRetriever.search_space(self)
         return own | {name: each for space in spaces for name, each in space.items()}

@@ -38,29 +38,29 @@ def recommended(
     extra_features: ExtraFeatures | None = None,
     fold_in: bool = False,
 ) -> LearningToRank:
-    """The best that skrank does with no neural model, as an unfitted `LearningToRank`.
+    """Build skrank's best retriever that needs no neural model, as an unfitted `LearningToRank`.
 
-    ``fit()`` needs no judgments, and ``fit(queries, relevance)`` learns the members' weights. It
-    **can return a document that holds no word of the query**. The members are:
+    ``fit()`` uses the default weights below, and ``fit(queries, relevance)`` learns them. The
+    retriever **can return a document that contains no word of the query**. Its members are:
 
-    - "expanded", of weight 1: BM25 under `DocumentExpansion`;
-    - "phrases", 0.5: BM25 on terms and pairs of adjacent terms;
-    - "pieces", 0.5: BM25 on the character 4-grams of words;
-    - "title", 0.2: BM25 on a field with a name such as "title" or "subject", or else on the
+    - "expanded" (weight 1): BM25 with `DocumentExpansion`;
+    - "phrases" (0.5): BM25 on terms and pairs of adjacent terms;
+    - "pieces" (0.5): BM25 on the character 4-grams of words;
+    - "title" (0.2): BM25 on a field with a name such as "title" or "subject", or else on the
       first 100 characters;
-    - "latent", 0: `LatentSemantic`, which is fitted only if there are judgments.
+    - "latent" (0): `LatentSemantic`, which is fitted only if there are judgments.
 
-    A corpus of counts has no text for the middle three. It gets "words", 1.2: plain BM25.
+    For a matrix of counts, "words" (1.2), which is plain BM25, replaces the middle three.
 
     Parameters
     ----------
     corpus : Corpus, what `Corpus` takes, or None
-        With None it starts empty, and `add` gives it documents.
+        The documents. With None, the retriever starts empty, and `add` gives it documents.
     language : str or None, default="english"
         Chooses the stemmer and the stop list: a name from ``Stemmer.algorithms()``, or None for
         any other language, such as Chinese.
     encoder : function or object, optional
-        As for `DenseRetriever`. It adds the member "dense", of weight 2.
+        An encoder as for `DenseRetriever`. It adds the member "dense", with weight 2.
     extra_features : "lexical" or mapping, optional
         As for `LearningToRank`. With judgments, "lexical" ranks better and takes longer.
     fold_in : bool, default=False
