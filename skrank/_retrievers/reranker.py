@@ -33,39 +33,39 @@ _MOST_PAIRS = 1_000_000
 
 
 class Reranker(CompositeRetriever):
-    """Reorder a retriever's best hits by a slower, better scorer, such as a cross-encoder.
+    """Reorder a retriever's best hits with a slower, better scorer, such as a cross-encoder.
 
-    The best `depth` hits get the scorer's scores. Deeper ones follow in their order, with scores
-    just below the lowest of those. `rerank` scores every document that it is given.
+    The best `depth` hits get the scorer's scores. Deeper hits follow in their original order, with
+    scores just below the lowest reranked score. `rerank` scores every document that it is given.
 
     Parameters
     ----------
     retriever : retriever
-        It finds the hits. Its parameters are the whole's, as in ``retriever__ranker__k1``.
+        The first stage. Its parameters can be set through names such as ``retriever__ranker__k1``.
     scorer : function, object with a `predict` method, or retriever
-        A function takes a query and a list of texts, and `predict` takes a list of (query, text)
-        pairs. Each gives a number for each text, higher for a better one. It is neither fitted nor
-        copied, and is asked about each pair once, whatever the clones and trials. `load` takes it
-        again in `custom`. A retriever must have the same corpus.
+        The second stage. A function takes a query and a list of texts, and `predict` takes a list
+        of (query, text) pairs. Either returns a score per text, where higher is better. It is
+        neither fitted nor copied, and scores each pair only once, even across clones and trials.
+        Pass it to `load` again in `custom`. A retriever must have the first stage's corpus.
     depth : int, default=100
         The number of hits to reorder.
     group_by : str, optional
-        As for `Retriever`. Records are reranked, and then grouped.
+        A metadata column by which to group the hits after reranking. See `Retriever`.
     exclude_self : bool, default=False
-        As for `Retriever`.
+        Whether to leave out the document that has the query's id.
     min_score : float, optional
-        Hits that score less are dropped.
+        Drop the hits that score below this.
     verbose : bool, default=False
         Whether to show progress over the queries. Scores are kept if a search is interrupted.
     rewriter : function or transformer, optional
-        As for `Retriever`.
+        Rewrites each query before the search. See `Retriever`.
 
     Attributes
     ----------
     named_retrievers_ : Bunch
         The fitted "retriever", and the "scorer" if that is a retriever.
     corpus_ : Corpus
-        The documents as they now are, after any `add` and `remove`.
+        The current documents, after any `add` and `remove`.
 
     Examples
     --------
@@ -106,22 +106,22 @@ class Reranker(CompositeRetriever):
     def explain(
         self, q: str | Structured, doc: Id, *, where: Where | None = None
     ) -> "pd.DataFrame":
-        """The document's rank and score before and after reranking. The latter is the whole score.
+        """Show a document's rank and score before and after reranking. Only the second counts.
 
         Parameters
         ----------
         q : str
             The query.
         doc : id
-            The document. With `group_by` it may be a hit's id, and stands for its best record.
+            The document's id. With `group_by`, a group's id selects the group's best record.
         where : dict, optional
-            The search's filter, which that record must pass.
+            The filter that the search used. A group's best record is chosen from those that pass.
         """
         searcher, request, row = self._pair(q, doc, where)
         return searcher.explain(request, row)
 
     def search_space(self) -> Space:
-        """The spaces of `retriever`, and of `scorer` if that is a retriever."""
+        """Return the search space of `retriever`, and of `scorer` if that is a retriever."""
         spaces = (nested(name, each.search_space()) for name, each in self._children().items())
         return super().search_space() | {n: each for space in spaces for n, each in space.items()}
 
