@@ -68,14 +68,14 @@ class _Rewriter(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # typ
         return self
 
     def transform(self, X: Iterable[Part]) -> list[Part]:
-        """A query for each of the texts `X`. What is a query already stays as it is."""
+        """Turn each text in `X` into a query. An item that is already a query is left unchanged."""
         if isinstance(X, str):
             raise TypeError("Expected an iterable of texts; got one string. Put it in a list.")
         self._check_params()
         return [self._rewrite(text) if isinstance(text, str) else text for text in X]
 
     def search_space(self) -> Space:
-        """The Optuna distributions worth tuning, by parameter name."""
+        """Return the default Optuna distribution of each parameter that is worth tuning."""
         return {}
 
     def __sklearn_tags__(self) -> Tags:
@@ -91,22 +91,24 @@ class _Rewriter(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # typ
 
 
 class QueryParser(_Rewriter):
-    """Read what people type into a search box. No text makes it raise, and nothing is evaluated.
+    """Parse what users type into a search box. Pass it to a retriever as `rewriter`.
+
+    No input raises an error, and nothing is evaluated as code.
 
     Parameters
     ----------
     syntax : bool, default=True
-        Whether to read ``"a phrase"``, ``"a phrase"~2``, ``+must``, ``-not``, ``field:word``,
-        ``word*``, ``word~``, ``word^2`` and ``a OR b``. Whatever is not well formed is words, as
-        are "omega-3", "12:30" and an unknown field.
+        Whether to parse ``"a phrase"``, ``"a phrase"~2``, ``+must``, ``-not``, ``field:word``,
+        ``word*``, ``word~``, ``word^2`` and ``a OR b``. Anything malformed is read as plain words,
+        and so are "omega-3", "12:30" and an unknown field.
     prefix : bool, default=False
-        Whether the last word is also a prefix, for search as you type.
+        Whether the last word also matches as a prefix, for search as you type.
     typos : bool, default=False
-        Whether a word that the index lacks is fuzzy.
+        Whether a word that the index lacks matches similar words, as `Fuzzy` does.
     synonyms : list of lists of str, optional
-        Groups of words or phrases, each of which counts as one term.
+        Groups of equivalent words or phrases. Each group is scored as one term.
     exact : str, optional
-        A text field. A record in which it equals the query gains 10,000, and so comes first.
+        A text field. If a record's field equals the query, it gains 10,000 and so ranks first.
 
     Examples
     --------
@@ -217,10 +219,10 @@ class QueryParser(_Rewriter):
 
 
 class SequentialDependence(_Rewriter):
-    """Reward documents in which adjacent terms of the query stand together (Metzler and Croft).
+    """Metzler and Croft's sequential dependence model, for use as a retriever's `rewriter`.
 
-    The query's terms weigh ``1 - ordered - unordered``. Terms are adjacent if only stop words lie
-    between them.
+    It rewards documents in which adjacent query terms occur together. Terms are adjacent if only
+    stop words lie between them. The single terms have the weight ``1 - ordered - unordered``.
 
     Parameters
     ----------
@@ -230,6 +232,13 @@ class SequentialDependence(_Rewriter):
         The weight of each adjacent pair's `Near`.
     window : int, default=8
         The window of that `Near`.
+
+    Examples
+    --------
+    >>> from skrank import BM25, Retriever
+    >>> texts = ["red fox, grey owl", "grey fox, red owl"]
+    >>> Retriever(BM25(), texts, rewriter=SequentialDependence()).fit().search("red owl")[0].doc
+    1
     """
 
     def __init__(self, *, ordered: float = 0.1, unordered: float = 0.05, window: int = 8):

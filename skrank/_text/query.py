@@ -40,14 +40,14 @@ class Clause(Versioned, Structured):
 
 @dataclass(frozen=True, repr=False)
 class Words(Clause):
-    """Each term of a text, as in a plain query. It exists for `field`.
+    """Match each term of a text, as a plain query does. Use it to search a single `field`.
 
     Parameters
     ----------
     text : str
         The words.
     field : str, optional
-        The only text field that counts.
+        Match only in this text field. By default every text field is searched.
     """
 
     text: str
@@ -55,14 +55,14 @@ class Words(Clause):
 
 @dataclass(frozen=True, repr=False)
 class Term(Clause):
-    """One term of the index, which is not analysed again.
+    """Match one term exactly as the index has it, without stemming or other analysis.
 
     Parameters
     ----------
     term : str or int
-        The term, or for a matrix of counts its column.
+        The term. If the corpus is a matrix of counts, this is the term's column.
     field : str, optional
-        The only text field that counts.
+        Match only in this text field. By default every text field is searched.
     """
 
     term: str | int
@@ -75,16 +75,16 @@ class Term(Clause):
 
 @dataclass(frozen=True, repr=False)
 class Phrase(Clause):
-    """Words in order. They are compared by stem, and stop words count.
+    """Match words in order. The words are compared by stem, and stop words must match too.
 
     Parameters
     ----------
     text : str
         The words.
     slop : int, default=0
-        The most other words between them, in all.
+        The maximum total number of other words that may come between them.
     field : str, optional
-        The only text field that counts.
+        Match only in this text field. By default every text field is searched.
     """
 
     text: str
@@ -97,16 +97,16 @@ class Phrase(Clause):
 
 @dataclass(frozen=True, repr=False)
 class Near(Clause):
-    """Terms in any order, within a window that starts with one of them.
+    """Match terms that occur close together, in any order.
 
     Parameters
     ----------
     text : str
         The words.
     window : int, default=8
-        The number of words in the window, stop words included.
+        All the terms must lie within this many consecutive words, counting stop words.
     field : str, optional
-        The only text field that counts.
+        Match only in this text field. By default every text field is searched.
     """
 
     text: str
@@ -119,14 +119,14 @@ class Near(Clause):
 
 @dataclass(frozen=True, repr=False)
 class Prefix(Clause):
-    """The term of any word that, as it was written, begins so.
+    """Match the words that begin with a prefix. The prefix is compared before stemming.
 
     Parameters
     ----------
     text : str
         The start of a word.
     field : str, optional
-        The only text field that counts.
+        Match only in this text field. By default every text field is searched.
     """
 
     text: str
@@ -134,16 +134,16 @@ class Prefix(Clause):
 
 @dataclass(frozen=True, repr=False)
 class Fuzzy(Clause):
-    """The term of any word within a few edits. A swap of neighbours is one edit.
+    """Match the words within a few edits of a word. Swapping two adjacent letters is one edit.
 
     Parameters
     ----------
     word : str
         The word as it was typed.
     edits : int from 0 to 3, optional
-        By default 0 for a word of up to three letters, 1 for up to seven, and then 2.
+        The maximum edits. By default 0 for up to three letters, 1 for up to seven, and 2 for more.
     field : str, optional
-        The only text field that counts.
+        Match only in this text field. By default every text field is searched.
     """
 
     word: str
@@ -159,14 +159,14 @@ class Fuzzy(Clause):
 
 @dataclass(frozen=True, repr=False, init=False)
 class Synonyms(Clause):
-    """Alternatives that count as one term.
+    """Match any of several alternatives, and score them as one term.
 
     Parameters
     ----------
     *alternatives : str or clause
-        A text of several words is a phrase.
+        The words or clauses. A text of several words is matched as a phrase.
     field : str, optional
-        The only text field that counts.
+        Match only in this text field. By default every text field is searched.
     """
 
     alternatives: tuple["str | Clause", ...]
@@ -181,14 +181,14 @@ class Synonyms(Clause):
 
 @dataclass(frozen=True, repr=False)
 class Exact(Clause):
-    """A field whose words are exactly these, unstemmed and with its stop words.
+    """Match a field that consists of exactly these words, unstemmed and with its stop words.
 
     Parameters
     ----------
     text : str
         The words.
     field : str, optional
-        The only text field that counts.
+        Match only in this text field. By default every text field is searched.
     """
 
     text: str
@@ -220,19 +220,19 @@ class InField(Clause):
 
 @dataclass(frozen=True, repr=False, init=False)
 class Query(Versioned, Structured):
-    """A query with weights, or with parts that a hit must or must not hold.
+    """A query with weights, or with required and excluded parts, like Lucene's BooleanQuery.
 
     `should` and `must` are scored together, as one query.
 
     Parameters
     ----------
     should : text, clause or Query; a list of them; or a mapping from them to weights
-        Without `must`, a hit holds one of these. Each key of a mapping is scored as a query by
-        itself, and multiplied by its weight, which may be negative.
+        The optional parts. Without `must`, a hit must match at least one. Each key of a mapping is
+        scored as a separate query, and multiplied by its weight, which may be negative.
     must : text, clause or Query, or a list of them
-        A hit holds every term and clause of these.
+        The required parts. A hit must match every term and clause in them.
     must_not : text, clause or Query, or a list of them
-        A hit holds no term or clause of these.
+        The excluded parts. A hit must not match any term or clause in them.
 
     Examples
     --------
@@ -272,7 +272,7 @@ class Query(Versioned, Structured):
 
     @classmethod
     def from_terms(cls, weights: Mapping[Any, float]) -> Self:
-        """The query of some terms of the index and their `weights`, as `expand` gives them."""
+        """Make a query from a dict of index terms and their `weights`, as `expand` returns."""
         return cls({t if isinstance(t, Clause) else Term(t): w for t, w in weights.items()})
 
     def __repr__(self) -> str:
