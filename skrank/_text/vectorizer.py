@@ -20,26 +20,26 @@ from skrank._utils.estimators import Estimator, SparseOutputMixin, shallow_copy
 
 
 class TextVectorizer(SparseOutputMixin, Estimator):
-    """Count the terms of texts: `CountVectorizer` for retrieval.
+    """Turn texts into term counts, like `CountVectorizer` but with defaults for retrieval.
 
-    Text is normalised (NFKC), case-folded and split into words. Scripts without spaces, such as
-    Chinese, give each character and each adjacent pair. Stop words are dropped, and the rest are
-    stemmed.
+    Text is normalised (NFKC), case-folded and split into words. Stop words are dropped, and the
+    rest are stemmed. Scripts without spaces, such as Chinese, give each character and each pair of
+    adjacent characters.
 
     Parameters
     ----------
     language : str or None, default="english"
-        What "auto" means below: a name from ``Stemmer.algorithms()``, or None for any other
-        language.
+        Selects the stemmer and stop words that "auto" gives. It is a name from
+        ``Stemmer.algorithms()``, or None for any other language.
     stop_words : str, collection of str or None, default="auto"
-        Words to drop before stemming; they are folded and split as the text is. "auto" is the
-        function words of English, and no list for other languages or for code. "english" is all of
-        scikit-learn's list, which also holds "fire" and "system". The name of another Snowball
-        language, such as "german", is its list in the stop-words package.
+        Words to drop before stemming. They are case-folded and split in the same way as the text.
+        "auto" drops English function words, and drops nothing in other languages or in code.
+        "english" is scikit-learn's whole list, which also has words such as "fire" and "system".
+        Another Snowball language, such as "german", selects its list in the stop-words package.
     stemmer : "auto", str, callable or None, default="auto"
-        "auto" is the language's Snowball stemmer. Otherwise the name of a PyStemmer algorithm,
-        such as "porter", or a function from a folded word to its stem. A PyStemmer object, or its
-        ``stemWord``, is taken for the name of its algorithm.
+        "auto" is the language's Snowball stemmer, and None turns stemming off. You can also name a
+        PyStemmer algorithm such as "porter", or pass a function from a case-folded word to its
+        stem. A PyStemmer object, or its ``stemWord``, is the same as naming its algorithm.
     tokenizer : {"simple", "words", "code"}, default="simple"
         How text is split.
 
@@ -49,25 +49,26 @@ class TextVectorizer(SparseOutputMixin, Estimator):
         - "code": "words", and an identifier gives itself and its parts, as in ``parseHeaderLine``
           and ``find_all``. "C#" and "C++" keep their signs.
     ngram_range : (int, int), default=(1, 1)
-        The least and the most words in a term. They are adjacent once stop words are dropped, and
-        their stems are joined by a space.
+        The minimum and maximum number of words in a term. N-grams are formed after stop words are
+        dropped, by joining the stems with spaces.
     char_ngrams : int, (int, int) or None, default=None
-        In the place of single words, count their pieces of this length, or range of lengths.
-        Pieces are of the unstemmed word between "<" and ">", and a word that is too short for any
-        counts whole. They find compounds and misspellings.
+        Count character n-grams of this length, or range of lengths, instead of single words. They
+        match compounds and misspellings. They are cut from the unstemmed word with "<" and ">"
+        around it. A word that is too short for any n-gram counts whole.
     max_chars : int or None, default=None
-        Read only this many characters of each text, and the rest of the word that they end in.
-        A text's opening often says what it is about, as a title does.
+        Read only this many characters of each text, and finish the last word. A text's opening
+        often says what it is about, so this can stand in for a title.
     strip_accents : bool, default=False
         Whether "café" and "cafe" are one word.
     min_df, max_df : int or float, default=1 and 1.0
         Keep the terms that occur in at least, and at most, this number (int) or share (float) of
         the documents.
     max_features : int or None, default=None
-        Of those, keep only this many: the most frequent, and the first in order among equals.
+        Keep only this many of the most frequent terms. Ties go to the term that sorts first.
     analysis_version : int or None, default=None
-        The version of the rules for words and stop lists; None is the latest, 2. An index or a
-        pickle whose terms were made by version 1 comes back with 1.
+        The version of the tokenisation rules and stop lists. None is the latest, which is 2. An
+        index or pickle that was made with version 1 is loaded with 1, so that its terms still
+        match.
 
     Attributes
     ----------
@@ -144,9 +145,9 @@ class TextVectorizer(SparseOutputMixin, Estimator):
         return count(X, self._analyzer, self._terms)[1]
 
     def build_analyzer(self) -> Analyzer:
-        """Return the function from a text to the list of its terms.
+        """Return the function that turns a text into its list of terms.
 
-        Once fitted, this is the analysis of the last fit, which `transform` also applies.
+        After fitting, it has the settings of the last fit, as `transform` does.
         """
         return self._analyzer if self.__sklearn_is_fitted__() else self._new_analyzer()
 
