@@ -33,7 +33,7 @@ class Weighting(OneToOneFeatureMixin, SparseOutputMixin, CountEstimator):
         return fitted_on(self, Statistics.of(canonical(check_counts(self, X, reset=True))))
 
     def transform(self, X: Any) -> Any:
-        """Weigh the counts of `X`, with lengths taken from its own rows. The result is CSR."""
+        """Weigh the counts in `X`, giving a CSR matrix. Each row's length is its own sum."""
         check_is_fitted(self)
         counts = canonical(check_counts(self, X, reset=False))
         weights = self._weight(Postings.of(counts, self._statistics))

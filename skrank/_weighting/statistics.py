@@ -14,7 +14,7 @@ from skrank._weighting.notation import Statistics, divide
 
 
 class CollectionStatistics(OneToOneFeatureMixin, SparseOutputMixin, CountEstimator):
-    """Count what ranking models are made of, and pass the counts through unchanged.
+    """Compute the collection statistics that ranking models use, and leave the counts unchanged.
 
     Attributes
     ----------

@@ -70,9 +70,9 @@ class TfTransformer(Weighting):
     tf : {"total", "binary", "log", "sum", "max", "bm25", "semi_subsumed"}, default="bm25"
         The scheme.
     k1 : float, default=1.2
-        How slowly repeats of a term saturate.
+        Term frequency saturation. With a higher k1, repeats of a term count for more.
     b : float in [0, 1], default=0.75
-        How far K follows the document's length. With 0, K is the constant k1.
+        The strength of length normalisation, from none at 0 to full at 1.
 
     Examples
     --------
@@ -93,19 +93,19 @@ class TfTransformer(Weighting):
 
 
 class BM25Transformer(Weighting):
-    """Weigh counts as BM25 does, in the place of scikit-learn's TfidfTransformer.
+    """Turn counts into BM25 weights. It can replace scikit-learn's TfidfTransformer.
 
     A count becomes ``IDF * tf/(tf + K)``, with ``K = k1 (1 - b + b dl/avgdl)``.
 
     Parameters
     ----------
     k1 : float, default=1.2
-        How slowly repeats of a term saturate.
+        Term frequency saturation. With a higher k1, repeats of a term count for more.
     b : float in [0, 1], default=0.75
-        How far a document's length counts against it.
+        The strength of length normalisation, from none at 0 to full at 1.
     idf : str or IdfTransformer, default="lucene"
-        "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or "smooth": the schemes
-        of `IdfTransformer`.
+        The IDF formula: "plain", "croft_harper", "robertson_walker", "lee", "rsj", "lucene" or
+        "smooth". `IdfTransformer` defines them.
     norm : {"l1", "l2"}, optional
         Scale each row to unit norm. Without it, a row's product with a query's counts is the
         document's BM25 score.
@@ -140,7 +140,7 @@ class BM25Transformer(Weighting):
         return super().set_params(**with_idf_transformer(self, params))
 
     def transform(self, X: Any) -> Any:
-        """Weigh the counts of `X`, with lengths taken from its own rows. The result is CSR."""
+        """Weigh the counts in `X`, giving a CSR matrix. Each row's length is its own sum."""
         weights = super().transform(X)
         return normalize(weights, self.norm, copy=False) if self.norm else weights
 
