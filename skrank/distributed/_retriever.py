@@ -88,33 +88,33 @@ class ShardSearcher(RankerSearcher):
 class ShardedRetriever(RankerParameters, BaseRetriever):
     """Search a corpus that is too large for one machine, on the workers of a Dask cluster.
 
-    Workers read, tokenise and index their own shards, and keep them. Every shard scores with the
-    statistics of the whole collection, so rankings, ties and scores are those of a `Retriever`.
-    Clones share the shards, and a change of the ranker sends only its parameters. A search's
-    `n_jobs` is the number of threads for each shard.
+    The workers read, tokenise, index and keep their own shards. Every shard is scored with the
+    statistics of the whole collection, so scores, rankings and ties equal those of a `Retriever`.
+    Clones share the shards, and changing the ranker sends only its parameters. In a search,
+    `n_jobs` is the number of threads per shard.
 
     Parameters
     ----------
     ranker : ranker
-        One that weighs terms, a feedback ranker, or a fusion of those.
+        A ranker that weighs terms, a feedback ranker, or a fusion of such rankers.
     corpus : list of pathlib.Path, dask.bag.Bag or Corpus
-        Files or folders as `skrank.io.read_corpus` takes them, at the same path on every worker;
-        or a bag of texts, of ``(id, text)`` pairs, or of dicts as `Corpus.from_records` takes them.
+        Files or folders that `skrank.io.read_corpus` can read, at the same path on every worker. A
+        bag holds texts, ``(id, text)`` pairs, or dicts as for `Corpus.from_records`.
     client : dask.distributed.Client, optional
         By default a cluster of local processes is started, which `close` stops.
     vectorizer : TextVectorizer, optional
         By default ``TextVectorizer()``.
     n_shards : int, optional
-        By default a shard for each file or partition, and for a `Corpus` one for each thread of
-        the cluster. A file or a partition is never split.
+        The number of shards. By default there is one per file or partition, or for a `Corpus` one
+        per thread of the cluster. A file or a partition is never split.
     field_weights, exclude_self, min_score : optional
-        As for `Retriever`. With weights, workers also keep each field's counts, so that a new
-        weight tokenises nothing.
+        As for `Retriever`. With `field_weights`, the workers also keep each field's counts, so that
+        changing a weight needs no tokenising.
     id_field, text_field, metadata, format, encoding : optional
         How to read files, as for `skrank.io.read_corpus`. The first three apply to a bag of dicts
         too, which by default keeps all its other keys as metadata.
     rewriter : function or transformer, optional
-        As for `Retriever`.
+        Rewrites each query before the search. See `Retriever`.
 
     Attributes
     ----------
@@ -170,7 +170,7 @@ class ShardedRetriever(RankerParameters, BaseRetriever):
         self.rewriter = rewriter
 
     def fit(self, X: Queries | None = None, y: Relevance | None = None) -> Self:
-        """Build the shards, unless that has been done. `X` and `y` are ignored."""
+        """Build the shards, unless they already exist. `X` and `y` are ignored."""
         check_shardable(self.ranker)
         self._check_settings()
         searcher = ShardSearcher(self._build(), self.ranker)
@@ -194,7 +194,7 @@ class ShardedRetriever(RankerParameters, BaseRetriever):
         return len(self._fitted_attribute("n_shards_").collection)
 
     def search_space(self) -> Space:
-        """As `Retriever.search_space`. With `field_weights`, it reads a corpus for its fields."""
+        """As `Retriever.search_space`. With `field_weights`, it reads the corpus for its fields."""
         if self.field_weights is None or self._fields():
             return super().search_space()
         return clone(self).fit().search_space()
@@ -230,7 +230,7 @@ class ShardedRetriever(RankerParameters, BaseRetriever):
         Parameters
         ----------
         path, mmap, ranker, custom
-            As for `Retriever.load`. The workers read the folder, also to replace a lost shard.
+            As for `Retriever.load`. The workers read the folder, and reread it if a shard is lost.
         client : dask.distributed.Client, optional
             By default a cluster of local processes is started, which `close` stops.
         """
@@ -251,7 +251,7 @@ class ShardedRetriever(RankerParameters, BaseRetriever):
             raise
 
     def close(self) -> None:
-        """Free the shards, for the clones too, and stop the cluster if it was started here."""
+        """Free the shards, which clones share, and stop the cluster if it was started here."""
         if self.__sklearn_is_fitted__():
             self._searcher.collection.close()
         if hasattr(self, "_shared"):
