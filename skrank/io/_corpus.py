@@ -29,44 +29,39 @@ def read_corpus(
     gitignore: bool = False,
     converters: Converters | None = None,
 ) -> "Corpus":
-    """Read the documents of a file or a folder.
+    """Read the documents of a file or a folder as a `Corpus`, whose ids are strings.
 
-    A guess, and any prose that is left out, is reported by a `UserWarning`.
+    A `UserWarning` reports anything that had to be guessed, and any prose that was left out.
 
     Parameters
     ----------
     path : str or path
-        JSON Lines, JSON, CSV, TSV, a workbook, Parquet, TREC, SMART or plain lines; or a folder of
-        such files, or of files that are each one document. Text may be gzipped.
+        A file of JSON Lines, JSON, CSV, TSV, Parquet, TREC, SMART or plain lines, or a workbook. A
+        folder may hold such files, or files that are each one document. Text may be gzipped.
     id_field : str, int or False, optional
-        The name of the field that holds the id, or its position from 0. By default it is known
-        by its usual names. With none, or with False, documents are numbered from 1.
+        The field that holds the ids, by name or by position from 0. By default it is the field with
+        a usual name such as "id". With False, or no such field, documents are numbered from 1.
     text_field : str, int or sequence of them, optional
-        The text fields. By default, the title and the text under their usual names.
-        "paragraphs.context" reaches into objects and lists.
+        The fields to search. By default these are the title and the text, under their usual names.
+        A dotted name such as "paragraphs.context" reaches into objects and lists.
     metadata : str, sequence of str, or True, optional
-        The other fields to keep, or True for all. By default none, so that a saved index gains no
-        private column. A column of CSV holds numbers, booleans or dates if all its cells do,
-        and a column of JSON holds dates if all its values are ISO dates.
+        The other fields to keep, or True for all. By default none are kept, so that private columns
+        stay out of a saved index. A CSV column is read as numbers, booleans or dates if all its
+        cells are of that type. A JSON column is read as dates if all its values are ISO dates.
     format : str, optional
-        "csv", "tsv", "workbook", "json", "jsonl", "parquet", "trec", "smart" or "lines". By
-        default it is recognised from the content. "files" makes one document of each file,
-        whatever it holds, and reads PDF and Word files with the extra ``documents``.
+        "csv", "tsv", "workbook", "json", "jsonl", "parquet", "trec", "smart" or "lines". By default
+        it is detected from the content. "files" makes one document of each file, whatever it holds.
+        It also reads PDF and Word files if ``skrank[documents]`` is installed.
     encoding : str, optional
-        For a file with no byte-order mark. By default UTF-8, else a Windows code page, which a
-        warning names.
+        The encoding of files that have no byte-order mark. By default UTF-8 is tried first, and
+        then a Windows code page, with a warning that names it.
     include, exclude : str or sequence of str, optional
-        Globs for the files of a folder to read, and to leave out. They match the name or the path
-        of a file or of a subfolder: "*.md", "build", "docs/**/*.txt".
+        Glob patterns for the files of a folder to read and to skip. A pattern matches the name or
+        the path of a file or subfolder, as in "*.md", "build" or "docs/**/*.txt".
     gitignore : bool, default=False
-        Whether to leave out what the folder's ".gitignore" files name. It needs the same extra.
+        Whether to skip what the folder's ".gitignore" files name. It needs ``skrank[documents]``.
     converters : mapping from suffix to function, optional
-        A function takes a file's path and gives its text. A file on which it fails is left out.
-
-    Returns
-    -------
-    Corpus
-        Its ids are strings.
+        Each function takes a file's path and returns its text. If it fails, the file is skipped.
 
     Raises
     ------
@@ -170,7 +165,7 @@ def read_queries(
     format: str | None = None,
     encoding: str | None = None,
 ) -> dict[str, str]:
-    """Read queries, or TREC topics.
+    """Read queries or TREC topics, as a dict from id to text in the order of the file.
 
     Parameters
     ----------
@@ -181,11 +176,6 @@ def read_queries(
     text_field : str, int or sequence of them, optional
         The fields to join into the query. Topics have "title" (the default), "description" and
         "narrative".
-
-    Returns
-    -------
-    dict
-        From id to text, in the order of the file.
     """
     path = as_path(path)
     reading = Reading(Selection.of(QUERIES, id_field, text_field), format, encoding)

@@ -24,15 +24,15 @@ def read_qrels(path: StrPath, *, encoding: str | None = None) -> dict[str, dict[
     Parameters
     ----------
     path : str or path
-        TREC qrels, BEIR's TSV, a layout of the SMART collections, or any table, workbook, JSON or
-        Parquet file whose fields have the usual names; gzipped or not.
+        TREC qrels, BEIR's TSV, or the judgments of a SMART collection. Any table, workbook, JSON or
+        Parquet file also works if its fields have the usual names. Text may be gzipped.
     encoding : str, optional
         As for `read_corpus`.
 
     Returns
     -------
     dict
-        From query id to document id to grade. A pair that is listed with no grade has grade 1.
+        ``{query id: {document id: grade}}``. A pair that is listed without a grade has grade 1.
 
     Raises
     ------

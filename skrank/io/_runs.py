@@ -29,10 +29,10 @@ _EXPECTED = "expected 'query Q0 document rank score tag' or 'query document rank
 
 
 def read_run(path: StrPath, *, encoding: str | None = None) -> "Run":
-    """Read a run.
+    """Read a file of rankings as a `Run`.
 
-    As in trec_eval, the order comes from the scores, with the greater id first among ties. Where
-    a file has only ranks, the score is 1 / rank.
+    As in trec_eval, hits are ordered by score, and the greater id comes first among ties. If the
+    file has only ranks, each score is 1 / rank.
 
     Parameters
     ----------
@@ -42,10 +42,6 @@ def read_run(path: StrPath, *, encoding: str | None = None) -> "Run":
         have the usual names. Text may be gzipped, and a line that begins with ``#`` is a comment.
     encoding : str, optional
         As for `read_corpus`.
-
-    Returns
-    -------
-    Run
     """
     from skrank._run import Run
 
@@ -130,12 +126,12 @@ def _are_ranks(values: Mapping[str, Mapping[str, float]], path: Path) -> bool:
 def write_run(
     run: "Run | Mapping[Any, Mapping[Any, float]]", path: StrPath | TextIO, *, tag: str = "skrank"
 ) -> None:
-    """Write a TREC run, with digits enough for trec_eval to see the same order.
+    """Write a TREC run, with enough digits for trec_eval to see the same order.
 
     Parameters
     ----------
     run : Run or mapping
-        A mapping goes from query id to document id to score.
+        The rankings. A mapping has the form ``{query id: {document id: score}}``.
     path : str, path or open text file
         A name that ends in ".gz" is compressed. An existing file is replaced only once the new
         one is complete.
