@@ -45,8 +45,8 @@ class Recency(Estimator):
 
     Examples
     --------
-    >>> from skrank import BM25, Corpus, Retriever
     >>> from datetime import date
+    >>> from skrank import BM25, Corpus, Recency, Retriever
     >>> days = {"new": date(2025, 1, 1), "old": date(2020, 1, 1)}
     >>> news = Corpus.from_records({id: {"text": "owl", "day": day} for id, day in days.items()})
     >>> Retriever(BM25(), news, boosts={"day": Recency()}).fit().search("owl")[0].doc
