@@ -164,10 +164,10 @@ class QueryParser(_Rewriter):
     def _items(self, text: str) -> Iterator[tuple[str, Part]]:
         """The parts of a text, each with its sign. Plain words that are adjacent stay together."""
         found = list(_ITEM.finditer(text))
-        expanding = sum(bool(match["star"]) or match["edits"] is not None for match in found)
-        if expanding > _MAX_EXPANDING:
+        expanding = [match for match in found if match["star"] or match["edits"] is not None]
+        if not (may_expand := len(expanding) <= _MAX_EXPANDING):
             report(f"A query with over {_MAX_EXPANDING} of * and ~ is read without them.")
-        items = [_item(match, expanding <= _MAX_EXPANDING) for match in found]
+        items = [_item(match, may_expand) for match in found]
         at, plain = 0, list[str]()
         while at < len(items):
             (sign, item), at = items[at], at + 1

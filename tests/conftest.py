@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from skrank._index import lists
 from skrank._search import scorer
 from skrank._text import counting
 
@@ -33,7 +32,6 @@ def pytest_configure(config):
     # Most collections here are small, and would else never reach the compiled code.
     counting.JIT_THRESHOLD.end()
     scorer.JIT_THRESHOLD.end()
-    lists.JIT_THRESHOLD.end()
 
 
 @pytest.fixture(scope="session")

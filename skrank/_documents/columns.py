@@ -71,7 +71,7 @@ class Column:
         first, *others = self._encoded.parts
         new = {k: v for part in others for k, v in zip(part.keys, part.values, strict=True)}
         places = {key: bisect_left(first.keys, key) for key in new}
-        added = sorted(key for key, at in places.items() if first.keys[at : at + 1] != [key])
+        added = sorted(key for key, at in places.items() if key not in first.keys[at : at + 1])
         at = np.array([places[key] for key in added], np.int64)
         values = np.insert(first.values, at, np.fromiter(map(new.get, added), object))
         own = np.arange(len(first.keys))

@@ -8,6 +8,8 @@ from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from enum import Enum
 from functools import lru_cache
+from itertools import chain, count
+from operator import itemgetter
 from pathlib import PurePath
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -20,6 +22,7 @@ from skrank._fields.values import ISO_DATE, exact_number, tidy
 from skrank._ids.labelled import is_na
 from skrank._utils.cache import cached_property
 from skrank._utils.output import report
+from skrank._utils.sequences import Lazy
 
 NUMBER, TEXT, DATE, BOOLEAN, OTHER = "a number", "text", "a date", "a boolean", "an object"
 _KINDS = NUMBER, TEXT, DATE, BOOLEAN, OTHER
@@ -120,6 +123,19 @@ def elements_of(cell: object) -> Sequence[Any]:
     return () if cell is None else (cell,)
 
 
+class _Keys(Lazy[Key]):
+    """The key of each of some values, made when it is asked for."""
+
+    def __init__(self, values: NDArray):
+        self._values = values
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def item(self, row: int) -> Key:
+        return key_of(self._values[row])
+
+
 class Encoded:
     """The distinct values of some cells, sorted within each kind, and each element's number.
 
@@ -128,27 +144,32 @@ class Encoded:
     """
 
     def __init__(self, cells: Iterable[object]):
-        numbers: dict[Key, int] = {}
-        spelt: list[object] = []
-        keyed = lru_cache(10_000, typed=True)(key_of)  # Most columns repeat a few values.
-        originals: dict[str, object] = {}
-        codes, rows, self.size = [], [], 0
-        for cell in cells:
-            for element in elements_of(cell):
-                key = keyed(element) if type(element) in (str, int) else key_of(element)
-                codes.append(numbers.setdefault(key, len(numbers)))
-                if len(spelt) < len(numbers):
-                    spelt.append(element)
-                originals[key.kind] = element
-                rows.append(self.size)
-            self.size += 1
-        self.keys = sorted(numbers)
-        order = [numbers[key] for key in self.keys]
-        self.values = np.fromiter(spelt, object, len(spelt))[order]
-        """For each key, the first element that has it."""
-        places = np.argsort(order).astype(np.int32)
-        self.codes, self.rows = places[codes], np.array(rows, np.int32)
+        elements: list[Any] = list(cells)
+        self.size, types = len(elements), set(map(type, elements))
+        self.rows = np.arange(self.size, dtype=np.int32)
+        if any(issubclass(kind, list | tuple | frozenset | None) for kind in types):
+            by_cell = list(map(elements_of, elements))
+            self.rows = self.rows.repeat(list(map(len, by_cell)))
+            types = set(map(type, elements := list(chain(*by_cell))))
         self.is_flat = np.array_equal(self.rows, np.arange(self.size))
+        self.keys: Sequence[Key]
+        is_numeric = types <= {int, float} and 0 < max(map(abs, elements), default=0) < 2**53
+        if is_numeric:  # NumPy holds these exactly, and a million prices need no million keys.
+            _, firsts, codes = np.unique(np.array(elements, float), True, True)
+            self.values = np.array(elements, object)[firsts]
+            """For each key, the first element that has it."""
+            self.keys, self.codes = _Keys(self.values), codes.astype(np.int32)
+            self.examples: dict[str, object] = {NUMBER: elements[-1]}
+            return
+        # Most columns repeat a few values.
+        is_plain = types <= {str, int, bool, date}
+        keys = list(map(lru_cache(10_000, typed=True)(key_of) if is_plain else key_of, elements))
+        first_with = dict(zip(reversed(keys), reversed(elements), strict=True))
+        self.keys = sorted(first_with)
+        self.values = np.fromiter(map(first_with.__getitem__, self.keys), object, len(self.keys))
+        code_of = dict(zip(self.keys, count()))
+        self.codes = np.fromiter(map(code_of.__getitem__, keys), np.int32, len(keys))
+        originals = dict(zip(map(itemgetter(0), keys), elements, strict=True))
         texts = [key.value for key in self.keys if key.kind == TEXT and key.value]
         originals.pop(TEXT, None)
         self.examples = originals | _text_examples(texts)

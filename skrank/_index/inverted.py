@@ -8,9 +8,7 @@ from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from skrank._index.lists import kernels_for
 from skrank._text.analyzer import Word
 from skrank._utils.arrays import offsets_of, owners, ranges, slices
 from skrank._utils.cache import cached_property
@@ -43,8 +41,8 @@ class InvertedWords:
 
     def places_of(self, term: str, stopped: bool = False) -> NDArray:
         """The ascending positions of a term. With `stopped`, also of stop words with that stem."""
-        numbers, starts, positions = self._inverted
-        if (number := numbers.get(term)) is None:
+        starts, positions = self._inverted
+        if (number := self._lists[0].get(term)) is None:
             return positions[:0]
         first, middle, end = starts[2 * number : 2 * number + 3].tolist()
         found = positions[first : end if stopped else middle]
@@ -52,9 +50,7 @@ class InvertedWords:
 
     def places_of_any(self, terms: Sequence[str]) -> NDArray:
         """The ascending positions of any of these distinct terms."""
-        numbers, starts, positions = self._inverted
-        if len(terms) == 1:
-            return self.places_of(terms[0])
+        (numbers, _), (starts, positions) = self._lists, self._inverted
         lists = 2 * np.array([numbers[term] for term in terms if term in numbers], np.int64)
         return np.sort(positions[ranges(starts[lists], starts[lists + 1] - starts[lists])])
 
@@ -64,7 +60,7 @@ class InvertedWords:
         It reads the tokens around the rarest term, so a common term costs no more than another. A
         result may reach across the end of a text.
         """
-        (numbers, lists), (_, starts, positions) = self._lists, self._inverted
+        (numbers, lists), (starts, positions) = self._lists, self._inverted
         if not all(map(numbers.__contains__, phrase)):
             return positions[:0]
         own = [numbers[term] for term in phrase]
@@ -80,7 +76,7 @@ class InvertedWords:
     def counts(self) -> NDArray[np.int64]:
         """How often each word occurs. In one go, NumPy would copy all tokens as 64-bit numbers."""
         counts = np.zeros(len(self.words), np.int64)
-        for batch in slices(len(self.tokens), 4 * _TOKENS_AT_A_TIME):
+        for batch in slices(len(self.tokens), _TOKENS_AT_A_TIME):
             counts += np.bincount(self.tokens[batch], minlength=len(counts))
         return counts
 
@@ -92,20 +88,20 @@ class InvertedWords:
         return dict(numbers), lists
 
     @cached_property
-    def _inverted(self) -> tuple[dict[str, int], NDArray, NDArray]:
-        """The terms' numbers, where each list starts, and the positions, by a counting sort."""
-        (numbers, lists), size, dtype = self._lists, len(self.tokens), self.bounds.dtype
-        if not (kernels := kernels_for(size)):
-            positions = self.position_of(np.arange(size, dtype=dtype))
-            arrays = positions, lists[self.tokens], np.array([0, size], dtype)
-            by_list = sparse.csr_array(arrays, shape=(1, 2 * len(numbers))).tocsc()
-            return numbers, by_list.indptr, by_list.data
+    def _inverted(self) -> tuple[NDArray, NDArray]:
+        """Where each list starts, and the positions. A batch at a time needs little more memory."""
+        (numbers, lists), size = self._lists, len(self.tokens)
         starts = offsets_of(np.bincount(lists, self.counts, 2 * len(numbers)))
-        cursors, positions = starts.copy(), np.empty(size, dtype)
+        cursors, positions = starts[:-1].copy(), np.empty(size, self.bounds.dtype)
+        high_bits = lists.astype(np.int64) << 32
         for batch in slices(size, _TOKENS_AT_A_TIME):
-            own = self.position_of(np.arange(*batch.indices(size), dtype=dtype))
-            kernels.distribute(lists.take(self.tokens[batch]), own, cursors, positions)
-        return numbers, starts, positions
+            keys = high_bits.take(self.tokens[batch])
+            keys |= np.arange(len(keys))
+            keys.sort()
+            sizes = np.bincount(keys >> 32, minlength=len(cursors))
+            positions[ranges(cursors, sizes)] = self.position_of((keys & 0xFFFFFFFF) + batch.start)
+            cursors += sizes
+        return starts, positions
 
     def spelt(self, text: str, whole: bool = False) -> range:
         """The words that begin with `text`, or that are the `whole` of it."""
@@ -118,27 +114,24 @@ class InvertedWords:
         from rapidfuzz.distance import OSA
 
         # An edit changes the length by at most 1, and adds and removes at most one letter.
-        order, lengths, letters = self._by_length
-        first, end = lengths.searchsorted([len(word) - edits, len(word) + edits + 1]).tolist()
+        order, written, lengths, letters = self._by_length
+        first, end = (bisect_left(lengths, len(word) + more) for more in (-edits, edits + 1))
         bits = 0
         for letter in word:
             bit = 1 << ord(letter) % 32
             bits |= bit << 32 if bits & bit else bit
         own, letters = np.uint64(bits), letters[first:end]
-        if kernels := kernels_for(len(letters) // 8):  # NumPy is quick at this.
-            close = np.empty(len(letters), np.int64)
-            close = close[: kernels.close_sets(letters, own, int(edits), close)]
-        else:
-            added, removed = np.bitwise_count(letters & ~own), np.bitwise_count(own & ~letters)
-            close = np.flatnonzero(np.maximum(added, removed) <= edits)
-        places = order[first:end].take(close).tolist()
-        choices = [self.words[place][0] for place in places]
+        close = (np.bitwise_count(letters ^ own) <= 2 * edits).nonzero()[0]
+        letters = letters.take(close)
+        added, removed = np.bitwise_count(letters & ~own), np.bitwise_count(own & ~letters)
+        close = close[np.maximum(added, removed) <= edits] + first
+        choices = written.take(close).tolist()
         found = process.extract(word, choices, scorer=OSA.distance, score_cutoff=edits, limit=None)
-        return [places[choice] for _, _, choice in found]
+        return [order.item(close.item(choice)) for _, _, choice in found]
 
     @cached_property
-    def _by_length(self) -> tuple[NDArray, NDArray, NDArray]:
-        """The words from short to long: their places, their lengths, and their letters.
+    def _by_length(self) -> tuple[NDArray, NDArray, list[int], NDArray]:
+        """The words from short to long: their places, spellings, lengths and letters.
 
         Each letter sets one of the low 32 bits, and one of the high 32 if it occurs again.
         """
@@ -149,4 +142,4 @@ class InvertedWords:
         bits = (keys % 32 + 32 * (np.diff(keys, prepend=-1) == 0)).astype(np.uint64)
         letters = np.bitwise_or.reduceat(np.uint64(1) << bits, starts[:-1])
         order = lengths.argsort(kind="stable")
-        return order, lengths[order], letters[order]
+        return order, np.array(written, object)[order], lengths[order].tolist(), letters[order]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrank._index.inverted import InvertedWords
-from skrank._index.lists import among
+from skrank._index.lists import among, run_edges
 from skrank._text.analyzer import Token
 from skrank._weighting.notation import Array
 
@@ -106,9 +106,7 @@ def postings(positions: InvertedWords, key: ClauseKey) -> tuple[NDArray, Array, 
         texts = texts[np.unique(starts, return_index=True)[1]]
     n_fields = positions.n_fields
     docs = texts if n_fields == 1 else texts // n_fields
-    is_first = np.empty(len(docs) + 1, bool)
-    is_first[0] = is_first[-1] = True
-    np.not_equal(docs[1:], docs[:-1], out=is_first[1:-1])
+    is_first = run_edges(docs)
     edges = is_first.nonzero()[0]
     if key.weights is None:
         counts = np.subtract(edges[1:], edges[:-1], dtype=np.float64)
@@ -119,6 +117,19 @@ def postings(positions: InvertedWords, key: ClauseKey) -> tuple[NDArray, Array, 
     tf = sum(weight * own for weight, own in zip(key.weights, field_tf, strict=True))
     held = np.flatnonzero(tf)
     return docs[edges[held]], np.asarray(tf, np.float64)[held], field_tf[:, held]
+
+
+def summed(docs: Sequence[NDArray], counts: Sequence[NDArray]) -> tuple[NDArray, Array]:
+    """The docs in any of some posting lists, and the sum of each doc's whole counts."""
+    if len(docs) <= 1:
+        return (docs[0], counts[0].astype(float)) if docs else (np.empty(0, int), np.empty(0))
+    keys = np.concatenate(docs, dtype=np.int64) << 32
+    keys |= np.concatenate(counts, dtype=np.int64, casting="unsafe")
+    keys.sort(kind="stable")
+    lasts = run_edges(keys >> 32)[1:].nonzero()[0]
+    totals = (keys & 0xFFFFFFFF).cumsum().take(lasts)
+    totals[1:] -= totals[:-1]
+    return keys.take(lasts) >> 32, totals.astype(np.float64)
 
 
 def summed_words(parts: Sequence[list[tuple[str, str, int]]]) -> list[tuple[str, str, int]]:

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from skrank._ids import DocumentIds
-from skrank._index.lists import summed
-from skrank._index.matching import ClauseKey, ClausePostings, postings, summed_words
+from skrank._index.matching import ClauseKey, ClausePostings, postings, summed, summed_words
 from skrank._index.positions import Positions
 from skrank._index.segment import Segment
 from skrank._index.terms import TermMap, Vocabulary, terms_at, widened
@@ -51,8 +50,7 @@ class Leaf:
         segment, ordinals = self.segment, self.ordinals_of(np.array(columns, np.int64)).tolist()
         offset = segment.offsets.item
         spans = [slice(offset(each), offset(each + 1)) for each in ordinals if each >= 0]
-        docs, counts = ([own[span] for span in spans] for own in (segment.docs, segment.counts))
-        return summed(docs, counts, self.live.size)
+        return summed([segment.docs[s] for s in spans], [segment.counts[s] for s in spans])
 
     def postings(self, ordinals: NDArray, docs: NDArray, tf: NDArray) -> Postings:
         """Some of the segment's postings as formulas see them, with the snapshot's numbers."""
@@ -279,8 +277,18 @@ class Snapshot(Index):
 
     def _postings_for(self, key: ClauseKey) -> ClausePostings:
         """A clause's postings. They are kept until all that are kept exceed a limit."""
+        if key.columns is not None:  # These are quick to add up again, and long.
+            return self.cache.of("summed postings").get(key, partial(self._matched, key))
         if (known := self._clauses.get(key)) is not None:
             return known
+        known = self._matched(key)
+        self._n_clause_postings += known.df + 100 + sum(len(each.terms) for each in key.patterns)
+        if self._n_clause_postings > _KEPT_CLAUSE_POSTINGS:
+            self._clauses, self._n_clause_postings = {}, known.df
+        self._clauses[key] = known
+        return known
+
+    def _matched(self, key: ClauseKey) -> ClausePostings:
         parts = []
         for leaf in self._positioned():
             if key.columns is None:
@@ -295,13 +303,7 @@ class Snapshot(Index):
         rows, tf, field_tf = (
             parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
         )
-        self._n_clause_postings += len(rows) + 100 + sum(len(each.terms) for each in key.patterns)
-        if self._n_clause_postings > _KEPT_CLAUSE_POSTINGS:
-            self._clauses, self._n_clause_postings = {}, len(rows)
-        known = self._clauses[key] = ClausePostings(
-            key, len(rows), float(tf.sum()), rows, tf, field_tf
-        )
-        return known
+        return ClausePostings(key, len(rows), float(np.add.reduce(tf)), rows, tf, field_tf)
 
     # Merging.
 

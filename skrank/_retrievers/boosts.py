@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import clone
 
 from skrank._documents import Change, Documents, documents_of
 from skrank._documents.values import BOOLEAN, DATE, NUMBER, kinds_in
+from skrank._index.lists import union
 from skrank._retrievers.lexical import LexicalSearcher
 from skrank._run import Hits
 from skrank._search import Candidates, Request
@@ -93,6 +95,8 @@ class BoostedSearcher(LexicalSearcher):
 
     def retrieve(self, request: Request) -> Hits:
         size, deep = size_of(request.queries), request._replace(k=max(len(self.ids), 1))
+        if size == 1 and (rows := self.matches(request)) is not None:
+            return self._best_of(rows, request)
         step = _HITS_PER_BATCH // deep.k if request.relevant is None else size
         found = []
         for part in [deep] if size <= max(step, 1) else map(deep.part, slices(size, step)):
@@ -101,6 +105,16 @@ class BoostedSearcher(LexicalSearcher):
             scored = zip(np.split(hits.rows, ends), np.split(boosted, ends), strict=True)
             found.append(best_of_each(scored, request.k, self.ids) if size else hits)
         return Hits.joined(found)
+
+    def _best_of(self, matches: NDArray, request: Request) -> Hits:
+        """Score only the best unboosted hits, and the matches whose bias could lift them as far."""
+        hits = super().retrieve(request)
+        if len(hits.rows) < len(matches):
+            threshold = np.float32((hits.scores + self.bias[hits.rows]).min())
+            bounds = (hits.scores[-1] + self.bias.take(matches)).astype(np.float32)
+            matches = union([matches[bounds >= threshold], np.sort(hits.rows)])
+        scores = self.rescore(request, Candidates.of_one(matches))
+        return Hits.best_of(matches, scores, request.k, self.ids)
 
     def rescore(self, request: Request, documents: Candidates) -> Array:
         _, rows = documents.listed(size_of(request.queries))

@@ -29,7 +29,6 @@ Highlights = dict[str, list[Span]]
 
 _POOL = 1000
 """The matches of a retriever that ranks every document, as many as `search` gives by default."""
-_SAMPLE = 100
 
 
 @dataclass(frozen=True)
@@ -113,15 +112,15 @@ def collect(
     check_integer("limit", limit, 0)
     documents, groups, end = documents_of(view.searcher.corpus), view.groups, offset + limit
     all_keys = [_sort_key(documents, name) for name in _names("sort", sort)]
-    if browse or (matches := _unranked(view, request)) is None:
+    matches = None if browse else _unranked(view, request)
+    if matches is None:
         rows, scores = _browsed(view, request) if browse else _ranked(view, request)
         matches = rows
+    elif all_keys:
+        best = Candidates.of_one(matches[_contenders(all_keys[0].take(matches), end)])
+        rows, scores = _ranked(view, request._replace(candidates=best), len(best.rows))
     else:
-        if all_keys:
-            best = matches[_contenders(all_keys[0].take(matches), end)]
-            request = request._replace(candidates=Candidates.of_one(best))
-        found, _ = view.collect(request._replace(k=max(len(best) if all_keys else end, 1)), False)
-        rows, scores = found.rows, found.scores
+        rows, scores = _ranked(view, request, end)
     keys = [key.take(rows) for key in all_keys]
     order = _contenders(keys[0], end) if keys and groups is None else np.arange(len(rows))
     if keys:  # The sort is stable, so equal values stay in the order of relevance.
@@ -150,7 +149,7 @@ def page_of(found: Collected, documents: Documents, finder: Callable[[], Snippet
     cells, snippets = documents.cells, finder() if documents.by_field and found.rows else None
     hits = []
     for id_, score, row in zip(found.ids, found.scores, found.rows, strict=True):
-        record = {name: _copied(column[row]) for name, column in cells.items()}
+        record = {name: deepcopy(column[row]) for name, column in cells.items()}
         snippet, highlights = None, {}
         if snippets:
             own: list[Any] = [record[name] for name in documents.fields]
@@ -158,10 +157,6 @@ def page_of(found: Collected, documents: Documents, finder: Callable[[], Snippet
             highlights = _highlights(documents.fields, own, snippets)
         hits.append(PageHit(id_, score, record, snippet, highlights))
     return Page(hits, found.total, found.facets)
-
-
-def _copied(cell: object) -> object:
-    return cell if type(cell) in (str, int, float) else deepcopy(cell)
 
 
 def highlights_of(documents: Documents, row: int, snippets: Snippets) -> Highlights:
@@ -180,24 +175,21 @@ def _unranked(view: View, request: Request) -> NDArray | None:
     """All matching records, ascending, if they can be counted without their scores."""
     if view.group_by is not None or view.exclude_self or view.min_score is not None:
         return None
-    return QueryStage(view.searcher).matches(request)
+    rows = QueryStage(view.searcher).matches(request)
+    return None if rows is None else rows.astype(np.intp)  # Each look-up would convert them.
 
 
 def _contenders(keys: NDArray, k: int) -> NDArray:
-    """The places of the `k` lowest keys, and of all that equal one of these."""
-    if k >= len(keys):
-        return np.arange(len(keys))
-    # The best of a sample bound the best of all, so that few keys have to be partitioned.
-    places = np.flatnonzero(keys <= np.partition(keys[: _SAMPLE * (k + 1)], k)[k])
-    return places[keys[places] <= np.partition(keys[places], k)[k]]
+    """The places of the keys that can be among the `k` lowest, however ties are broken."""
+    return np.flatnonzero(keys <= (np.partition(keys, k)[k] if k < len(keys) else np.inf))
 
 
-def _ranked(view: View, request: Request) -> tuple[NDArray, NDArray]:
-    """All matching records and their scores, best first."""
-    searcher = view.searcher
-    is_pool = view.min_score is None and searcher.ranks_everything()
-    deep = request._replace(k=_POOL if is_pool else max(len(searcher.ids), 1))
-    hits, _ = view._replace(group_by=None).collect(deep, warn=False)
+def _ranked(view: View, request: Request, k: int | None = None) -> tuple[NDArray, NDArray]:
+    """The best `k` matching records, or all, and their scores."""
+    if k is None:
+        is_pool = view.min_score is None and view.searcher.ranks_everything()
+        k = _POOL if is_pool else len(view.searcher.ids)
+    hits, _ = view._replace(group_by=None).collect(request._replace(k=max(k, 1)), warn=False)
     return hits.rows, hits.scores
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +14,7 @@ from skrank._documents import Documents, Indexed
 from skrank._documents.documents import FieldWeights, unknown
 from skrank._documents.indexes import add_positions
 from skrank._index import Index
-from skrank._index.lists import difference, intersection, union
+from skrank._index.lists import among, intersection, union
 from skrank._index.matching import ClauseKey, Pattern, marked
 from skrank._retrievers.queries import knows_every_term
 from skrank._search.request import QueryVectors, StructuredQuery
@@ -111,16 +111,14 @@ class Resolver:
     def holding(self, parts: Sequence[Part], every: bool) -> NDArray | None:
         """The rows that hold every term and clause of `parts`, or any. None if there are none."""
         lists = [rows for part in parts for rows in self._lists(part, every)]
-        if len(lists) <= 1:
-            return lists[0] if lists else None
-        return intersection(lists) if every else union(lists, self.index.shape[0])
+        return (intersection if every else union)(lists) if lists else None
 
     def _lists(self, part: Part, every: bool) -> Iterator[NDArray]:
         if isinstance(part, Query):
             rows = self.holding(part.must, True)
             if (rows := self.holding(part.should, False) if rows is None else rows) is not None:
                 excluded = self.holding(part.must_not, False)
-                yield rows if excluded is None else difference(rows, excluded)
+                yield rows if excluded is None else rows[~among(rows, excluded)]
         elif not (every and isinstance(part, Pairs)):
             for entry, _, _ in self._counted(part, every):
                 yield np.empty(0, np.uint32) if entry == -1 else self.index.rows_with(entry)
@@ -197,7 +195,7 @@ class Resolver:
                 f"This corpus is a matrix of counts, so it takes Term; got {text!r:.60}."
             )
         if type(own) is TextVectorizer:
-            return [(column, 1, None) for column in Lexicon(own).columns_in(text)]
+            return [(column, 1, None) for column in self._columns_in(text)]
         if not self.index.shape[0]:
             return [(-1, 1, None)]
         counts = QueryVectors.of(canonical(as_rows(own.transform([text]))))
@@ -205,6 +203,11 @@ class Resolver:
             (column, n, None) for column, n in zip(counts.terms.tolist(), counts.qtf, strict=True)
         ]
         return found if knows_every_term(own, [text], warn=False)[0] else [*found, (-1, 1, None)]
+
+    @cached_property
+    def _columns_in(self) -> Callable[[str], list[int]]:
+        """A required word is read twice: for the filter, and for its score."""
+        return lru_cache(32)(Lexicon(self.vectorizer).columns_in)
 
     def _column(self, term: Any) -> int:
         own, n_terms = self.vectorizer, self.index.shape[1]
@@ -341,7 +344,7 @@ class Resolver:
         flat = [each for alternatives in patterns for each in alternatives]
         wanted = {term for each in flat for term in each.terms}
         needs_all = any(each.kind == "exact" for each in flat)
-        tokens = token_finder(own.build_analyzer()).for_terms(None if needs_all else wanted)
+        tokens = token_finder(own.build_analyzer(), None if needs_all else wanted)
         return Snippets((), "", partial(_found_in, tokens, patterns, self.fields), len(patterns))
 
     def suggestions(self, text: str, k: int) -> list[str]:

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from skrank._index.lists import difference
+from skrank._index.lists import among
 from skrank._retrievers.queries import texts_of
 from skrank._retrievers.resolver import check_field
 from skrank._run import Hits
@@ -210,7 +210,7 @@ class QueryStage(Stage):
         if rows is None and any(map(is_limited_query, query.should)):
             rows = resolver.holding(query.should, False)
         if rows is not None:
-            return Candidates.of_one(rows if excluded is None else difference(rows, excluded))
+            return Candidates.of_one(rows if excluded is None else rows[~among(rows, excluded)])
         return None if excluded is None else Candidates.without(excluded, len(self.searcher.ids))
 
     def _first(self, query: Part) -> Candidates | None:

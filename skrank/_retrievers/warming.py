@@ -1,12 +1,10 @@
 """Compiling every kernel ahead of the first request."""
 
 from skrank._documents import Corpus
-from skrank._index import lists
 from skrank._rankers import BM25, DirichletLM, VectorSpace
 from skrank._retrievers.retriever import Retriever
 from skrank._search import scorer
 from skrank._text import counting
-from skrank._text.query import Fuzzy, Phrase, Prefix, Query
 
 
 def warm_up() -> None:
@@ -15,11 +13,9 @@ def warm_up() -> None:
     Call it while a container image is built, or when a server starts.
     """
     counting.JIT_THRESHOLD.end()
-    lists.JIT_THRESHOLD.end()
     scorer.JIT_THRESHOLD.end()
     corpus = Corpus([f"red fox {'den ' * (number % 3)} n{number}" for number in range(3000)])
     # Between them, these models keep their weights in each of the three ways that there are.
     for ranker in BM25(), DirichletLM(), VectorSpace():
         retriever = Retriever(ranker, corpus).fit()
         retriever.rerank("red den", [hit.doc for hit in retriever.search("red fox n1", 10)])
-    retriever.search(Query([Phrase("red fox"), Prefix("n1"), Fuzzy("n100")], must="red den"))

@@ -5,6 +5,7 @@ formulas, and added afterwards.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from skrank._search.candidates import Candidates
 from skrank._search.plan import Plan
 from skrank._search.request import Request
 from skrank._search.weights import evaluate
+from skrank._utils.arrays import narrowed
 from skrank._utils.cache import cached_property
 from skrank._weighting.notation import Array, Formula, Postings
 
@@ -98,21 +100,23 @@ def _weighed(
     clause = plan.clauses[term - index.shape[1]]
     rows, tf = clause.rows, clause.tf
 
-    def norms(by_row: Array) -> Array:
+    def norms(name: str) -> NDArray:
+        by_row = index.cache.of("norms").get(name, lambda: narrowed(getattr(index, name)))
         # A document of nothing but stop words has no length, and yet it can hold a phrase.
         own = by_row.take(rows)
-        return own if own.all() else np.where(own > 0, own, tf)
+        return own if np.count_nonzero(own) == len(own) else np.where(own > 0, own, tf)
 
     postings = Postings(
         tf.copy(),
         index.statistics.with_clauses(plan.clauses),
         term=lambda: np.full(len(rows), term),
         doc=lambda: rows,
-        dl=lambda: norms(index.dl),
-        max_tf=lambda: norms(index.max_tf),
+        dl=lambda: norms("dl"),
+        max_tf=lambda: norms("max_tf"),
         field_tf=lambda: clause.field_tf,
     )
-    values = np.add.reduce(plan.factors[entry, :, None] * evaluate(formulas, postings))
-    if not abs(values).max(initial=0) < _LARGEST:
+    parts = zip(plan.factors[entry].tolist(), evaluate(formulas, postings), strict=True)
+    values = reduce(np.add, [np.multiply(own, factor, dtype=np.float64) for factor, own in parts])
+    if not np.maximum.reduce(abs(values), initial=0) < _LARGEST:
         raise ValueError("The model gives a clause a weight that is not finite as float32.")
     return rows, values

@@ -74,15 +74,15 @@ class Scorer:
         """The allowed rows that hold a term of one query, unless the model may rule some out."""
         if plan.match_all or self._rules_out:
             return None
-        index, (size, n_terms) = self._snapshot, self._snapshot.shape
+        n_terms = self._snapshot.shape[1]
         lists = [
-            index.rows_with(term) if term < n_terms else plan.clauses[term - n_terms].rows
-            for term in set(plan.terms.tolist())
+            self._snapshot.rows_with(t) if t < n_terms else plan.clauses[t - n_terms].rows
+            for t in set(plan.terms.tolist())
         ]
         if allowed is not None and allowed.mask is None:
-            return union([intersection([rows, allowed.of_query(0)]) for rows in lists], size)
-        rows = union(lists, size)
-        return rows if allowed is None else rows[allowed.allows(rows)]
+            return union([intersection([rows, allowed.of_query(0)]) for rows in lists])
+        rows = union(lists)
+        return rows if allowed is None else rows.compress(allowed.allows(rows))
 
     @cached_property
     def _rules_out(self) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate, compress, pairwise
 from numbers import Integral
 from typing import Any, NamedTuple, Self
@@ -141,7 +141,7 @@ class Analyzer(Versioned):
         rules, text = self.rules, self._opening_of(text)
         tracker = OffsetTracker(text)
         folded = rules.fold(text, tracker)
-        found = self._located(folded, cache(self._analysed))
+        found = self._located(folded, self._remembered)
         starts, ends, words, terms, stops = zip(*found, strict=True) if found else [()] * 5
         follows = np.greater_equal(starts[1:], ends[:-1])
         positions = [0, *np.cumsum(follows).tolist()]
@@ -276,6 +276,11 @@ class Analyzer(Versioned):
             for each, term in zip(spellings, self.stems(spellings), strict=True):
                 found.append((start, end, each, term, not kept))
         return found
+
+    @cached_property
+    def _remembered(self) -> Callable[[str], list[_Located]]:
+        """`_analysed` for the texts of hits, most of whose words have been seen before."""
+        return lru_cache(20_000)(self._analysed)
 
     def _is_listed(self, word: str) -> bool:
         return word.replace(NON_JOINER, "") in self.stop_words

@@ -258,7 +258,7 @@ class Query(Versioned, Structured):
         must_not: "Part | Iterable[Part]" = (),
     ):
         weights = None
-        if isinstance(should, Mapping):
+        if type(should) is not list and isinstance(should, Mapping):
             for key, weight in should.items():
                 if not (isinstance(weight, Real) and math.isfinite(weight)):
                     raise ValueError(
@@ -266,8 +266,8 @@ class Query(Versioned, Structured):
                     )
             weights, should = tuple(map(float, should.values())), list(should)
         parts = _parts("should", should), _parts("must", must), _parts("must_not", must_not)
-        vars(self).update(should=parts[0], weights=weights, must=parts[1], must_not=parts[2])
         is_limited = bool(parts[1] or parts[2]) or any(map(is_limited_query, parts[0]))
+        vars(self).update(should=parts[0], weights=weights, must=parts[1], must_not=parts[2])
         vars(self).update(_depth=_depth_over(sum(parts, ())), _is_limited=is_limited)
 
     @classmethod
@@ -341,8 +341,10 @@ def plain_text(query: object) -> str | None:
 
 def has_structure(queries: object) -> bool:
     """Whether a batch holds a `Query` or a clause."""
-    if type(queries) is not list or (len(queries) == 1 and type(queries[0]) is str):
+    if type(queries) is not list:
         return False
+    if len(queries) == 1:
+        return isinstance(queries[0], Structured)
     return any(issubclass(kind, Structured) for kind in set(map(type, queries)))
 
 
@@ -362,7 +364,7 @@ def _parts(name: str, given: object) -> tuple[Part, ...]:
 
 
 def _depth_over(parts: Iterable[object]) -> int:
-    depth = 1 + max([0, *(getattr(part, "_depth", 0) for part in parts)])
+    depth = 1 + max([0] + [getattr(part, "_depth", 0) for part in parts])
     if depth > MAX_NESTING:
         raise ValueError(f"A query nests at most {MAX_NESTING} deep.")
     return depth

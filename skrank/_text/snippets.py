@@ -2,15 +2,14 @@
 
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Set
 from dataclasses import replace
-from functools import cache, lru_cache, partial
-from itertools import compress, count
+from functools import cache, lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
 from skrank._text.analyzer import Analyzer, Token
-from skrank._text.tokenizers import SimpleTokenizer
 from skrank._utils.cache import cached_property
 
 _WIDTH = 160
@@ -20,7 +19,6 @@ _LEAD = 30
 _BLOCK = re.compile(r".{1,8192}(?:.{0,1024}?(?<!-)[ \n](?=\D))?", re.DOTALL)
 """A long document is analysed a block at a time. A block ends between words, if it can."""
 
-_REMEMBERED_WORDS = 50_000
 _SPACED_WORDS = bytes(ord(c.lower() if c.isalnum() else " ") for c in map(chr, range(128))) * 2
 """Translates ASCII to its words in lower case, with spaces in the place of everything else."""
 _UNBROKEN = re.compile(r"\S+")
@@ -47,43 +45,38 @@ class _Match(NamedTuple):
     """1 for the same term, or else the share of the query word's character n-grams."""
 
 
-class TokenFinder(dict[bytes, str]):
-    """Finds the tokens that have certain terms. It remembers the terms of the words that it meets.
+def token_finder(analyzer: Analyzer, terms: Set[str] | None) -> Callable[[str], list[Token]]:
+    """A function that gives a text's tokens. It may leave out those without one of the `terms`.
 
-    ASCII under the simple tokenizer is only split into words, which is ten times as quick as
-    `Analyzer.tokens`.
+    English in ASCII is searched for the starts of the terms, and only those words are stemmed.
     """
+    analyzer, starts = _for_words(analyzer), list[str]()
+    is_simple = analyzer.tokenizer == "simple" and not analyzer.turkish
+    if terms is None or not is_simple or analyzer.stemmer not in (None, "english", "porter"):
+        return analyzer.tokens
+    # These stemmers never change a word's first letter, and write at most two letters of a stem.
+    for start in sorted(f" {term[:-2] or term[:1]}" for term in terms if term.isalnum()):
+        if not (starts and start.startswith(starts[-1])):
+            starts.append(start)
 
-    def __init__(self, analyzer: Analyzer):
-        self._analyzer = replace(analyzer, max_chars=None)
-        self._splits_ascii = type(analyzer.rules) is SimpleTokenizer and not analyzer.turkish
+    def tokens(text: str) -> list[Token]:
+        if not text.isascii():
+            return analyzer.tokens(text)
+        spaced, spans = f" {text} ".encode().translate(_SPACED_WORDS).decode(), []
+        for start in starts:
+            end = 0
+            while (at := spaced.find(start, end)) >= 0:
+                spans.append((at, (end := spaced.find(" ", at + 1)) - 1))
+        spans.sort()
+        words = [spaced[at + 1 : end + 1] for at, end in spans]
+        found, position, last = [], 0, 0
+        for (at, end), word, term in zip(spans, words, analyzer.stems(words), strict=True):
+            if term in terms:
+                position, last = position + len(spaced[last:at].split()), at
+                found.append(Token(term, word, position, at, end, word in analyzer.stop_words))
+        return found
 
-    def __missing__(self, word: bytes) -> str:
-        if len(self) >= _REMEMBERED_WORDS:
-            self.clear()
-        [term] = [self[word]] = self._analyzer.stems([word.decode()])
-        return term
-
-    def for_terms(self, terms: Set[str] | None) -> Callable[[str], list[Token]]:
-        """A function that gives a text's tokens. It may leave out those without the `terms`."""
-        return self._analyzer.tokens if terms is None else partial(self._tokens, terms)
-
-    def _tokens(self, terms: Set[str], text: str) -> list[Token]:
-        if not (self._splits_ascii and text.isascii()):
-            return self._analyzer.tokens(text)
-        spaced = b" %b " % text.encode().translate(_SPACED_WORDS)
-        words, tokens, end = spaced.split(), [], 0
-        for position in compress(count(), map(terms.__contains__, map(self.__getitem__, words))):
-            start = spaced.find(b" %b " % words[position], end)
-            word, term = words[position].decode(), self[words[position]]
-            end = start + len(word)
-            tokens.append(
-                Token(term, word, position, start, end, word in self._analyzer.stop_words)
-            )
-        return tokens
-
-
-token_finder = lru_cache(4)(TokenFinder)
+    return tokens
 
 
 class _TokenMatcher:
@@ -94,7 +87,7 @@ class _TokenMatcher:
         words = analyzer.words(query)
         self._wanted = dict(zip(analyzer.stems(words), map(self._indexed, words), strict=True))
         terms = None if analyzer.char_ngrams else set(self._wanted)
-        self._tokens = token_finder(analyzer).for_terms(terms)
+        self._tokens = token_finder(analyzer, terms)
         self.strengths = cache(self._strengths)
 
     def words(self, text: str) -> list[str]:
@@ -189,22 +182,25 @@ class Snippets:
 
     def _best_passage(self, document: str) -> tuple[str, int, list[_Match]]:
         """The document on one line, where its best passage starts, and the matches near that."""
-        best, first, nearby = 0.0, 0, []
+        best, first, nearby = 0.0, 0, list[_Match]()
         for block in _BLOCK.finditer(document):
-            at = block.start()
-            part = document[at : block.end() + 2 * _WIDTH]  # A passage may run into the next block.
+            at, end = block.span()
+            part = document[at : end + 2 * _WIDTH]  # A passage may run into the next block.
             if at and self._upper_bound(part) <= best:
                 continue
             found = self._matches(part)
-            n_inside = sum(at + match.start < block.end() for match in found)
-            moved = _on_one_line(document, [at + offset for each in found for offset in each[:2]])
-            found = [_Match(moved[at + s], moved[at + e], term, x) for s, e, term, x in found]
-            score, start = _best_window(found, n_inside)
+            n_inside = bisect_left(found, (end - at,))
+            # With a single term, no window is better than the first.
+            has_several = len({match.term for match in found}) > 1
+            moved = _on_one_line(part, found)[1] if has_several else found[:1]
+            score, number = _best_window(moved, n_inside)
             if score > best:
-                best, first, nearby = score, start, found
-            if block.end() < len(document) and best >= self._top_score:
+                best, first = score, number
+                nearby = [_Match(at + s, at + e, term, x) for s, e, term, x in found]
+            if end < len(document) and best >= self._top_score:
                 break
-        return " ".join(document.split()), first, nearby
+        text, nearby = _on_one_line(document, nearby)
+        return text, nearby[first].start if nearby else 0, nearby
 
     @cached_property
     def _top_score(self) -> float:
@@ -236,13 +232,16 @@ def _for_words(analyzer: Analyzer) -> Analyzer:
     return replace(analyzer, ngram_range=(1, 1), max_chars=None)
 
 
-def _on_one_line(text: str, offsets: list[int]) -> dict[int, int]:
-    """Where each offset is once the text is stripped, and each run of white space is one space."""
-    moved, last, total = {}, len(text) - len(text.lstrip()), 0
-    for offset in sorted(offsets):
-        total += len(" ".join(f"|{text[last:offset]}|".split())) - 2
-        moved[offset], last = total, offset
-    return moved
+def _on_one_line(text: str, matches: list[_Match]) -> tuple[str, list[_Match]]:
+    """The text stripped and with one space for each run of white space, and its matches there."""
+    pieces, moved, last, total = [], {}, len(text) - len(text.lstrip()), 0
+    for offset in sorted({offset for match in matches for offset in match[:2]}):
+        # The bars keep the white space at the ends of a piece.
+        pieces.append(" ".join(f"|{text[last:offset]}|".split())[1:-1])
+        moved[offset] = total = total + len(pieces[-1])
+        last = offset
+    pieces.append(" ".join(f"|{text[last:]}".split())[1:])
+    return "".join(pieces), [_Match(moved[s], moved[e], term, x) for s, e, term, x in matches]
 
 
 def _strongest(strengths: Iterable[tuple[Hashable, float]]) -> dict[Hashable, float]:
@@ -255,7 +254,7 @@ def _score(strengths: Iterable[tuple[Hashable, float]]) -> float:
 
 
 def _best_window(matches: list[_Match], n_starts: int) -> tuple[float, int]:
-    """The highest score of a window that starts at one of the first matches, and its start."""
+    """The highest score of a window that starts at one of the first matches, and that match."""
     best, start, last = 0.0, 0, 0
     for first, match in enumerate(matches[:n_starts]):
         while last < len(matches) and matches[last].start < match.start + _WIDTH - 2 * _LEAD:
@@ -263,7 +262,7 @@ def _best_window(matches: list[_Match], n_starts: int) -> tuple[float, int]:
         if last - first <= best:  # No match is stronger than 1.
             continue
         if (score := _score([each[2:] for each in matches[first:last]])) > best:
-            best, start = score, match.start
+            best, start = score, first
     return best, start
 
 

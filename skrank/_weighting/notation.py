@@ -13,6 +13,8 @@ from skrank._utils.cache import cached_property
 from skrank._utils.pickling import Versioned
 
 Array = NDArray[np.float64]
+_FEW_TERMS = 30
+"""Python looks up fewer terms than this more quickly than NumPy does."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Statistics(Versioned):
         """With a further term for each clause, which has a `df` and a `cf`. No length changes."""
         if not clauses:
             return self
-        df, cf = np.array([c.df for c in clauses]), np.array([c.cf for c in clauses])
+        df, cf = [c.df for c in clauses], [c.cf for c in clauses]
         extended = Statistics(self.N, _Extended(self.df, df), _Extended(self.cf, cf))  # type: ignore[arg-type]
         vars(extended)["NL"] = self.NL
         return extended
@@ -54,14 +56,16 @@ class Statistics(Versioned):
 class _Extended:
     """Two arrays end to end, for looking up terms. Joining them would take longer than a search."""
 
-    def __init__(self, first: NDArray, second: NDArray):
+    def __init__(self, first: NDArray, second: list[float]):
         self.first, self.second = first, second
 
     def take(self, terms: NDArray) -> NDArray:
-        size, values = len(self.first), self.second.take(terms - len(self.first), mode="clip")
-        return (
-            np.where(terms < size, self.first.take(terms, mode="clip"), values) if size else values
-        )
+        first, second, size = self.first, self.second, len(self.first)
+        if len(terms) < _FEW_TERMS:
+            own = [first.item(t) if t < size else second[t - size] for t in terms.tolist()]
+            return np.array(own, first.dtype)
+        values = np.take(second, terms - size, mode="clip")
+        return np.where(terms < size, first.take(terms, mode="clip"), values) if size else values
 
     __getitem__ = take
 

@@ -1,6 +1,7 @@
 """The quick ways of matching, counting and highlighting give what the plain ways give."""
 
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,9 +10,9 @@ from hypothesis import strategies as st
 
 from skrank import BM25, Corpus, DirichletLM, Retriever, TextVectorizer
 from skrank._index import lists
+from skrank._index.matching import summed
 from skrank._index.positions import Positions
-from skrank._text.snippets import TokenFinder
-from skrank._utils.concurrency import JitThreshold
+from skrank._text.snippets import token_finder
 from skrank.query import Fuzzy, Phrase, Prefix, Query
 
 RNG = np.random.default_rng(0)
@@ -19,26 +20,22 @@ WORDS = ["the", "be", "being", "fox", "foxes", "foxglove", "box", "owl", "owls",
 TEXTS = [" ".join(RNG.choice(WORDS, RNG.integers(12))) + f" n{n}" for n in range(1200)]
 
 
-@pytest.fixture(params=["numpy", "compiled"])
-def either_way(request, monkeypatch):
-    seconds = np.inf if request.param == "numpy" else 0
-    monkeypatch.setattr(lists, "JIT_THRESHOLD", JitThreshold(seconds))
-
-
-@pytest.mark.parametrize(
-    "sizes", [(0, 0), (0, 99), (65, 66), (70, 4999), (4000, 900), (5000, 5000)]
-)
-def test_set_operations_equal_those_of_sets(either_way, sizes):
+@pytest.mark.parametrize("sizes", [(0, 0), (0, 99), (65, 66), (70, 4999), (4000, 1900)])
+def test_set_operations_equal_those_of_sets(sizes):
     a, b = (np.sort(RNG.permutation(5000)[:size]).astype(np.uint32) for size in sizes)
     own, other = set(a.tolist()), set(b.tolist())
     assert lists.intersection([a, b]).tolist() == sorted(own & other)
-    assert lists.difference(a, b).tolist() == sorted(own - other)
-    assert lists.union([a, b], 5000).tolist() == sorted(own | other)
-    docs, sums = lists.summed([a, b], [np.full(len(a), 200, np.uint8), b * 0 + 100], 5000)
-    assert sums.tolist() == [200 * (doc in own) + 100 * (doc in other) for doc in docs.tolist()]
+    assert lists.union([a, b]).tolist() == sorted(own | other)
+    values = np.arange(5003, -3, -1)
+    assert np.array_equal(lists.among(values, b), np.isin(values, b))
+    far = np.uint32(2**31 - 5000)
+    docs, sums = summed([a + far, b + far], [np.full(len(a), 200, np.uint8), b * 0 + 100])
+    expected = {doc: 200 * (doc in own) + 100 * (doc in other) for doc in sorted(own | other)}
+    assert list(zip(docs - far, sums, strict=True)) == list(expected.items())
 
 
-def test_positions_are_inverted_and_searched(either_way):
+def test_positions_are_inverted_and_searched(monkeypatch):
+    monkeypatch.setattr("skrank._index.inverted._TOKENS_AT_A_TIME", 1000)
     analyzer = TextVectorizer().build_analyzer()
     inverted = Positions.of(TEXTS, analyzer).inverted
     terms = np.array(analyzer.stems(" ".join(TEXTS).split()))
@@ -51,7 +48,7 @@ def test_positions_are_inverted_and_searched(either_way):
 
 
 @pytest.mark.parametrize("clause", [Prefix("fox"), Prefix("n1"), Prefix("be"), Fuzzy("fox", 1)])
-def test_alternative_terms_have_the_postings_that_positions_give(either_way, clause):
+def test_alternative_terms_have_the_postings_that_positions_give(clause):
     # With max_chars the index may lack words, so the positions are read.
     quick, plain = (
         Retriever(DirichletLM(), TEXTS, vectorizer=TextVectorizer(max_chars=limit)).fit()
@@ -65,7 +62,7 @@ def test_alternative_terms_have_the_postings_that_positions_give(either_way, cla
 
 @pytest.mark.parametrize("sort", [None, "price", ["-shelf", "price"]])
 @pytest.mark.parametrize("query", ["fox den", Query([Phrase("the owl"), "n5"], must_not="box")])
-def test_a_page_without_ranking_all_matches_equals_one_with(either_way, query, sort):
+def test_a_page_without_ranking_all_matches_equals_one_with(query, sort):
     records = [
         {"id": n, "text": text, "price": n * 7919 % 400, "shelf": n % 5 or None}
         for n, text in enumerate(TEXTS)
@@ -81,7 +78,17 @@ def test_a_page_without_ranking_all_matches_equals_one_with(either_way, query, s
 
 
 @given(st.lists(st.sampled_from([*WORDS, "FOX", "a1", " ", "\n", "_", "'", "\x1c"])).map("".join))
-def test_splitting_ascii_finds_the_tokens_of_the_analyzer(text):
+def test_searching_ascii_finds_the_tokens_of_the_analyzer(text):
     analyzer, terms = TextVectorizer().build_analyzer(), {"fox", "be", "a1"}
     expected = [token for token in analyzer.tokens(text) if token.term in terms]
-    assert TokenFinder(analyzer).for_terms(terms)(text) == expected
+    assert token_finder(analyzer, terms)(text) == expected
+
+
+@pytest.mark.parametrize("stemmer", ["english", "porter"])
+def test_every_word_is_found_by_the_start_of_its_stem(stemmer):
+    roots = ["a", "d", "l", "sk", "ab", "pos", "hop", "gener", "rel", "ug", "gent", "on", "y"]
+    endings = ["", "y", "ying", "ies", "ied", "ly", "ility", "bility", "ational", "ization", "ing"]
+    endings += ["ency", "ivity", "ably", "ousness", "eed", "ogist", "ical", "ator", "ped", "s"]
+    analyzer = TextVectorizer(stemmer=stemmer).build_analyzer()
+    for word in map("".join, product(roots, endings, endings)):
+        assert token_finder(analyzer, set(analyzer.stems([word])))(word), word
