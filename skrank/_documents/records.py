@@ -12,17 +12,18 @@ from skrank._documents.types import settled, typed, typed_like, types_of
 from skrank._documents.values import to_python
 from skrank._fields import (
     DOCUMENTS,
+    Batch,
     Field,
     Fields,
     Place,
     Raw,
-    Record,
     Selection,
     quote,
     split,
 )
 from skrank._fields.frames import frame_rows, index_name
-from skrank._fields.names import INDEX, PREAMBLE, canonical
+from skrank._fields.names import INDEX
+from skrank._fields.records import in_usual_order
 from skrank._fields.values import tidy
 from skrank._ids import DocumentIds
 from skrank._ids.labelled import is_frame, is_na
@@ -43,14 +44,14 @@ def from_columns(
 
 
 def collect(
-    records: Iterable[Record], selection: Selection, schema: Schema, ids: Ids | None = None
+    batches: Iterable[Batch], selection: Selection, schema: Schema, ids: Ids | None = None
 ) -> Documents:
     """Documents from records that were split by `selection`, with a type for each column.
 
     `schema` holds what is known already, such as the types of the corpus that the records join.
     The `ids` are for records that have none of their own.
     """
-    own_ids, id_field, fields, metadata = _columns_of(records, named=bool(selection.text_fields))
+    own_ids, id_field, fields, metadata = _columns_of(batches, named=bool(selection.text_fields))
     types = settled({name: types_of(cells) for name, cells in metadata.items()})
     earlier = dict(schema.types)
     for name, cells in metadata.items():
@@ -64,7 +65,7 @@ def collect(
 
 
 def _columns_of(
-    records: Iterable[Record], named: bool
+    batches: Iterable[Batch], named: bool
 ) -> tuple[list[object], str | None, dict[str, list[str]], dict[str, list[object]]]:
     """The ids, the name of their field, and the text fields and metadata as columns of one length.
 
@@ -74,23 +75,22 @@ def _columns_of(
     id_field = None
     fields: dict[str, list[str]] = {}
     metadata: dict[str, list[object]] = {}
-    for record in records:
-        _append(fields, record.fields, len(ids), "")
-        _append(metadata, record.metadata, len(ids), None)
-        ids.append(record.id)
-        id_field = id_field or record.id_field
+    for batch in batches:
+        _append(fields, batch.fields, len(ids), len(batch.ids), "")
+        _append(metadata, batch.metadata, len(ids), len(batch.ids), None)
+        ids += batch.ids
+        id_field = id_field or batch.id_field
     if not named:
-        rank = {name: rank for rank, name in enumerate(("0", PREAMBLE, *DOCUMENTS.texts))}
-        order = sorted(fields, key=lambda name: rank.get(canonical(name), len(rank)))
-        fields = {name: fields[name] for name in order}
+        fields = {name: fields[name] for name in in_usual_order(fields)}
     return ids, id_field, fields, metadata
 
 
-def _append(columns: dict[str, list[T]], values: dict[str, T], size: int, gap: T) -> None:
-    if columns.keys() != values.keys():
-        columns.update({name: [gap] * size for name in values if name not in columns})
+def _append(
+    columns: dict[str, list[T]], new: dict[str, list[T]], size: int, n_new: int, gap: T
+) -> None:
+    columns.update({name: [gap] * size for name in new if name not in columns})
     for name, column in columns.items():
-        column.append(values.get(name, gap))
+        column += new.get(name) or [gap] * n_new
 
 
 def _spelt_alike(cells: list[object], always: bool) -> list[object]:

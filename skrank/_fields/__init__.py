@@ -12,7 +12,7 @@ from skrank._fields.names import (
     canonical,
     position,
 )
-from skrank._fields.records import Raw, Record, Row, split
+from skrank._fields.records import Batch, Raw, Record, Row, records_in, split
 from skrank._fields.values import count_words
 from skrank._utils.output import quote, some
 
@@ -20,6 +20,7 @@ __all__ = [
     "DOCUMENTS",
     "PREAMBLE",
     "QUERIES",
+    "Batch",
     "Field",
     "Fields",
     "Kind",
@@ -32,6 +33,7 @@ __all__ = [
     "count_words",
     "position",
     "quote",
+    "records_in",
     "some",
     "split",
 ]

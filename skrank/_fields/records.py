@@ -3,12 +3,13 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
-from typing import NamedTuple
+from itertools import chain, islice, repeat
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from skrank._fields.choice import Choice, Values, choose, report_unread, spelt
-from skrank._fields.names import INDEX, Kind, Place, Selection, canonical, find
-from skrank._fields.values import as_text, reach
+from skrank._fields.names import DOCUMENTS, INDEX, PREAMBLE, Kind, Place, Selection, canonical, find
+from skrank._fields.values import are_texts, as_text, reach
 from skrank._ids.labelled import is_missing
 from skrank._utils.output import quote, some
 
@@ -16,6 +17,7 @@ Row = tuple[int, Values]
 """A record's number in its `Place`, and its values by name."""
 
 _SAMPLE = 200  # records from which the fields are chosen
+_BATCH = 256  # records that are taken apart together
 _SHAPES = 1000  # sets of names that are remembered
 
 
@@ -40,16 +42,44 @@ class Record(NamedTuple):
     id: object
     fields: dict[str, str]
     metadata: dict[str, object]
-    id_field: str | None = None
-    """The name of the field that held the id."""
 
     @property
     def text(self) -> str:
         return " ".join(filter(None, self.fields.values()))
 
 
-def split(raw: Raw, place: Place, *, streamed: bool = False) -> Iterator[Record]:
-    """Choose the fields, and take each record apart.
+class Batch(NamedTuple):
+    """Some records as columns, so that most work on them is done in a few calls to C.
+
+    A text that a record lacks is empty, and metadata that it lacks is None.
+    """
+
+    numbers: Sequence[int]
+    ids: list[Any]
+    fields: dict[str, list[str]]
+    metadata: dict[str, list[object]]
+    id_field: str | None = None
+    """The name of the field that held the ids."""
+
+    def record(self, at: int) -> Record:
+        fields = {name: texts[at] for name, texts in self.fields.items()}
+        metadata = {name: cells[at] for name, cells in self.metadata.items()}
+        return Record(self.numbers[at], self.ids[at], fields, metadata)
+
+
+def records_in(batches: Iterable[Batch]) -> Iterator[Record]:
+    for batch in batches:
+        yield from map(batch.record, range(len(batch.ids)))
+
+
+def in_usual_order(names: Iterable[str]) -> list[str]:
+    """The names of some text fields, with a title before a body."""
+    rank = {name: rank for rank, name in enumerate(("0", PREAMBLE, *DOCUMENTS.texts))}
+    return sorted(names, key=lambda name: rank.get(canonical(name), len(rank)))
+
+
+def split(raw: Raw, place: Place, *, streamed: bool = False) -> Iterator[Batch]:
+    """Choose the fields, and take the records apart.
 
     A guessed id is tried on all the records, or on the first few if they are `streamed`. Metadata
     that was named is kept where a record has it; whether any has is for the caller to check.
@@ -72,8 +102,9 @@ def split(raw: Raw, place: Place, *, streamed: bool = False) -> Iterator[Record]
     )
     layout = _Layout(raw, choice, names, place, line, set(chain.from_iterable(sample)))
     del sample
-    for number, values in chain((ahead.popleft() for _ in range(len(ahead))), rows):
-        yield layout.record(number, values)
+    rows = chain((ahead.popleft() for _ in range(len(ahead))), rows)
+    while batch := list(islice(rows, _BATCH)):
+        yield layout.batch(*zip(*batch, strict=True))
     if layout.unseen:
         cause = f"no record has a field {some(layout.unseen)}"
         raise place.error(None, f"{cause}; the fields are {some(names, 12)}")
@@ -121,26 +152,53 @@ class _Layout:
         self.unseen = list(choice.texts)
         self.shapes: dict[tuple[str, ...], _Keys] = {}
 
-    def record(self, number: int, values: Values) -> Record:
-        shape = tuple(values)
-        if (keys := self.shapes.get(shape)) is None:
-            if len(self.shapes) > _SHAPES:
-                self.shapes.clear()
-            keys = self.shapes[shape] = self._keys(shape, number, values)
+    def batch(self, numbers: Sequence[int], records: Sequence[Values]) -> Batch:
+        shapes = list(map(tuple, records))
+        if len(self.shapes) > _SHAPES:
+            self.shapes.clear()
+        distinct = list(dict.fromkeys(shapes))
+        for shape in distinct:
+            if shape not in self.shapes:
+                at = shapes.index(shape)
+                self.shapes[shape] = self._keys(shape, numbers[at], records[at])
+        keys = [self.shapes[shape] for shape in distinct]
+
+        def column(key_by_shape: list[str | None], gap: object) -> list[Any]:
+            if len(set(key_by_shape)) == 1 and key_by_shape[0] is not None:
+                return list(map(itemgetter(key_by_shape[0]), records))
+            key_of = dict(zip(distinct, key_by_shape, strict=True))
+            pairs = zip(records, map(key_of.__getitem__, shapes), strict=True)
+            return [gap if key is None else values[key] for values, key in pairs]
+
+        names = list(dict.fromkeys(name for own in keys for name in own.texts))
+        fields = {
+            name: self._as_texts(column([own.texts.get(name) for own in keys], ""), name, numbers)
+            for name in (
+                names if len(keys) == 1 or self.selection.text_fields else in_usual_order(names)
+            )
+        }
+        metadata = {
+            name: column([own.metadata.get(name) for own in keys], None)
+            for name in dict.fromkeys(name for own in keys for name in own.metadata)
+        }
+        batch = Batch(numbers, column([own.id for own in keys], None), fields, metadata, keys[0].id)
+        if batch.id_field is not None and not are_texts(batch.ids):
+            missing = list(map(is_missing, batch.ids))
+            if any(missing):
+                text = quote(batch.record(at := missing.index(True)).text)
+                cause = f"the {self.selection.kind.noun} {text} has an empty id"
+                raise self.place.error(numbers[at], cause)
+        return batch
+
+    def _as_texts(self, values: list[Any], name: str, numbers: Sequence[int]) -> list[str]:
+        if are_texts(values):
+            return values
+        texts: list[str] = []
         try:
-            fields = {
-                name: "" if key is None else as_text(values[key], key)
-                for name, key in keys.texts.items()
-            }
+            texts.extend(map(as_text, values, repeat(name)))
         except ValueError as problem:
-            raise self.place.error(number, str(problem)) from None
-        metadata = {name: values[key] for name, key in keys.metadata.items()}
-        id_ = None if keys.id is None else values[keys.id]
-        record = Record(number, id_, fields, metadata, keys.id)
-        if keys.id is not None and is_missing(record.id):
-            cause = f"the {self.selection.kind.noun} {quote(record.text)} has an empty id"
-            raise self.place.error(number, cause)
-        return record
+            raise self.place.error(numbers[len(texts)], str(problem)) from None
+        return texts
 
     def _keys(self, names: tuple[str, ...], number: int, values: Values) -> _Keys:
         id_key = self._id_key(names, number)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from decimal import Decimal
 
 import numpy as np
@@ -51,6 +51,10 @@ def _items(value: object) -> Sequence[object] | None:
     if isinstance(value, Set):
         return sorted(value, key=str)
     return value if isinstance(value, list | tuple) else None
+
+
+def are_texts(values: Iterable[object]) -> bool:
+    return all(issubclass(kind, str) for kind in set(map(type, values)))
 
 
 def as_text(value: object, name: str) -> str:

@@ -5,7 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skrank._fields import DOCUMENTS, QUERIES, Field, Fields, Record, Selection, canonical, some
+from skrank._fields import (
+    DOCUMENTS,
+    QUERIES,
+    Batch,
+    Field,
+    Fields,
+    Record,
+    Selection,
+    canonical,
+    records_in,
+    some,
+)
 from skrank.io._convert import Converters
 from skrank.io._folder import Globs, folder_records, list_files
 from skrank.io._problems import error, warn
@@ -82,7 +93,7 @@ def read_files(paths: list[Path], reading: Reading) -> "Corpus":
     return _collect(folder_records(folder, paths, reading), folder, reading)
 
 
-def _collect(records: Iterable[Record], path: Path, reading: Reading) -> "Corpus":
+def _collect(batches: Iterable[Batch], path: Path, reading: Reading) -> "Corpus":
     from skrank._documents import as_corpus
     from skrank._documents.records import collect
     from skrank._documents.schema import Schema
@@ -90,7 +101,7 @@ def _collect(records: Iterable[Record], path: Path, reading: Reading) -> "Corpus
     selection = reading.selection
     is_named = selection.id_field is not None and not str(selection.id_field).isdecimal()
     schema = Schema(is_from_file=True, is_id_guessed=not is_named)
-    documents = collect(_complete(records, path, reading), selection, schema)
+    documents = collect(_complete(batches, path, reading), selection, schema)
     return as_corpus(replace(documents, first_lines=reading.first_lines))
 
 
@@ -114,8 +125,8 @@ def iter_records(
     selection = Selection.of(DOCUMENTS, id_field, text_field, metadata)
     reading, path = Reading(selection, format, encoding, streamed=True), as_path(path)
     if root is not None and not path.is_dir():
-        return reading.records(path, f"{path.relative_to(root).as_posix()}:")
-    return _complete(records_at(path, reading, include, exclude), path, reading)
+        return records_in(reading.records(path, f"{path.relative_to(root).as_posix()}:"))
+    return records_in(_complete(records_at(path, reading, include, exclude), path, reading))
 
 
 def iter_documents(path: StrPath, **options: Any) -> Iterator[tuple[str, str]]:
@@ -129,7 +140,7 @@ def records_at(
     include: Globs = None,
     exclude: Globs = None,
     gitignore: bool = False,
-) -> Iterator[Record]:
+) -> Iterator[Batch]:
     """The records of a file or of a folder."""
     if path.is_dir():
         return folder_records(path, list_files(path, include, exclude, gitignore), reading)
@@ -138,17 +149,17 @@ def records_at(
     return reading.records(path)
 
 
-def _complete(records: Iterable[Record], path: Path, reading: Reading) -> Iterator[Record]:
+def _complete(batches: Iterable[Batch], path: Path, reading: Reading) -> Iterator[Batch]:
     """Pass the records on, and then check what only all of them together can show."""
     unseen = {name for name in reading.selection.metadata if not str(name).isdecimal()}
     count, has_text = 0, False
-    for record in records:
-        count += 1
-        has_text = has_text or any(record.fields.values())
+    for batch in batches:
+        count += len(batch.ids)
+        has_text = has_text or any(map(any, batch.fields.values()))
         if unseen:
-            held = {canonical(name) for name in (*record.metadata, *record.fields)}
+            held = {canonical(name) for name in (*batch.metadata, *batch.fields)}
             unseen = {name for name in unseen if canonical(str(name)) not in held}
-        yield record
+        yield batch
     if not count:
         raise error(path, None, "found no documents")
     if unseen:
@@ -179,7 +190,7 @@ def read_queries(
     """
     path = as_path(path)
     reading = Reading(Selection.of(QUERIES, id_field, text_field), format, encoding)
-    queries = {str(record.id): record.text for record in records_at(path, reading)}
+    queries = {str(record.id): record.text for record in records_in(records_at(path, reading))}
     if not queries:
         raise error(path, None, "found no queries")
     if empty := [query_id for query_id, text in queries.items() if not text]:

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
 from typing import Any
 
-from skrank._fields import Record, some
+from skrank._fields import Batch, some
 from skrank.io._parquet import is_parquet, partitions
 from skrank.io._problems import (
     WORKBOOK_SUFFIXES,
@@ -101,7 +101,7 @@ def _matches(path: PurePath, globs: Globs) -> bool:
     )
 
 
-def folder_records(folder: Path, files: list[Path], reading: Reading) -> Iterator[Record]:
+def folder_records(folder: Path, files: list[Path], reading: Reading) -> Iterator[Batch]:
     skipped = [file for file in files if not file.is_file()]
     files = [file for file in files if file.is_file() and not _JOB_MARKER.fullmatch(file.name)]
     content = [file for file in files if not ABOUT_NAME.search(file.name)]

@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from skrank._fields import quote
@@ -13,6 +14,7 @@ from skrank.io._source import Source
 from skrank.io._values import Fraction
 
 _SPACE = re.compile(r"(?:\s++|//.*+\n)*+")  # with comments, which people put above a file
+_CONTAINERS = dict, list
 _LONGEST_TOKEN = 16  # "-Infinity", or the two escapes of a surrogate pair
 
 
@@ -21,7 +23,7 @@ def json_values(source: Source) -> Iterator[tuple[int, Any]]:
     scanner = _Scanner(source)
     while character := scanner.peek():
         if character != "[":
-            yield scanner.value()
+            yield from scanner.whole_lines() or [scanner.value()]
             continue
         scanner.skip()
         while scanner.peek() != "]":
@@ -55,6 +57,7 @@ class _Scanner:
         self.text = ""
         self.at = 0
         self.line = 1
+        self._tried: str | None = None
 
     def peek(self) -> str:
         """The next character that is not white space; "" at the end."""
@@ -65,6 +68,28 @@ class _Scanner:
 
     def skip(self) -> None:
         self.at += 1
+
+    def whole_lines(self) -> list[tuple[int, Any]]:
+        """The objects of all the whole lines that have been read, if each line is just one.
+
+        This is the usual case, and several times as quick. Anything else is left to `value`.
+        """
+        if self._tried is self.text:
+            return []
+        self._tried, end = self.text, self.text.rfind("\n", self.at)
+        if end < 0 or end - self.at > _problems.RECORD:
+            return []
+        lines = self.text[self.at : end].split("\n")
+        try:
+            values, ends = zip(*map(_DECODER.raw_decode, lines), strict=True)
+        except (ValueError, KeyError, RecursionError):
+            return []
+        if ends != tuple(map(len, lines)) or set(map(type, values)) != {dict}:
+            return []
+        if _depth(list(chain.from_iterable(map(dict.values, values)))) > _problems.NESTING:
+            return []
+        first, self.line, self.at = self.line, self.line + len(lines), end + 1
+        return list(enumerate(values, first))
 
     def value(self) -> tuple[int, Any]:
         path, line = self.source.path, self.line
@@ -120,7 +145,7 @@ class _Scanner:
 
 def _depth(value: Any) -> int:
     depth, level = 0, [value]
-    while level := [item for item in level if isinstance(item, dict | list)]:
+    while level := [item for item in level if isinstance(item, _CONTAINERS)]:
         depth += 1
         level = [v for item in level for v in (item.values() if isinstance(item, dict) else item)]
     return depth

@@ -46,9 +46,12 @@ def _is_beir(path: Path) -> bool:
 
 def _objects(values: Iterable[tuple[int, Any]], path: Path) -> Iterator[Row]:
     for line, value in values:
-        if not isinstance(value, str | dict):
+        if isinstance(value, dict):
+            yield line, value
+        elif isinstance(value, str):
+            yield line, {"text": value}
+        else:
             raise error(path, line, f"expected an object with a text, found {quote(value)}")
-        yield line, {"text": value} if isinstance(value, str) else value
 
 
 def _unwrap(whole: Object, selection: Selection, path: Path) -> Iterable[Any]:

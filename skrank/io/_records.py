@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from pathlib import Path
 
-from skrank._fields import PREAMBLE, Record, Selection, quote, split
+from skrank._fields import PREAMBLE, Batch, Selection, quote, split
+from skrank._fields.values import are_texts
 from skrank.io import _problems
 from skrank.io._convert import Converters, checked, converted
 from skrank.io._lines import PROSE_SUFFIXES, line_contents
@@ -14,10 +16,11 @@ from skrank.io._markup import CODE, is_page, page_fields, text_of, tokenize, wit
 from skrank.io._objects import json_contents
 from skrank.io._parquet import is_parquet
 from skrank.io._problems import doubt_ids, error, place_of, too_long
+from skrank.io._seen import SeenIds
 from skrank.io._source import HTML_SUFFIXES, Source, open_source
 from skrank.io._table import delimited_contents, parquet_contents, workbook_contents
 from skrank.io._trec import record_tag, smart_contents, trec_contents
-from skrank.io._values import Contents, as_id, clean, with_texts
+from skrank.io._values import Contents, as_id, cleaned, with_texts
 from skrank.io._workbook import is_workbook
 
 FORMATS = "csv", "files", "json", "jsonl", "lines", "parquet", "smart", "trec", "tsv", "workbook"
@@ -58,7 +61,7 @@ class Reading:
     format: str | None = None
     encoding: str | None = None
     streamed: bool = False
-    seen: set[str] = field(default_factory=set)
+    seen: SeenIds = field(default_factory=SeenIds)
     told: dict[str, list[str]] = field(default_factory=dict)
     partitions: dict[Path, dict[str, object]] = field(default_factory=dict)
     converters: Converters | None = None
@@ -74,20 +77,21 @@ class Reading:
     def converts(self, path: Path) -> bool:
         return path.name.lower().endswith(tuple(self.converters or ()))
 
-    def records(self, path: Path, prefix: str = "") -> Iterator[Record]:
+    def records(self, path: Path, prefix: str = "") -> Iterator[Batch]:
         """The records of a file. `prefix` goes before the numbers of those that have no id."""
         if self.format == "files" or self.converts(path):
             yield from self.whole(path, prefix.removesuffix(":") or path.name)
             return
         first: list[str] = []
         with self._open(path) as contents:
-            for record in self._checked(contents, path, prefix):
-                if len(first) < _IDS_DOUBTED:
-                    first.append(str(record.id).removeprefix(prefix))
-                yield record
+            for batch in self._checked(contents, path, prefix):
+                first += (
+                    id_.removeprefix(prefix) for id_ in batch.ids[: _IDS_DOUBTED - len(first)]
+                )
+                yield batch
         doubt_ids(first, path)
 
-    def whole(self, path: Path, name: str) -> Iterator[Record]:
+    def whole(self, path: Path, name: str) -> Iterator[Batch]:
         """A file as one record."""
         if (text := converted(path, self.converters or {})) is not None:
             contents = self._named(name, {"text": text})
@@ -135,23 +139,35 @@ class Reading:
         selection = with_texts(Selection(self.selection.kind), PREAMBLE, "title", "text")
         return Contents([(1, {"id": name} | fields)], selection)
 
-    def _checked(self, contents: Contents, path: Path, prefix: str) -> Iterator[Record]:
+    def _checked(self, contents: Contents, path: Path, prefix: str) -> Iterator[Batch]:
         """Number the records that have no id, refuse empty and repeated ids, and tidy the rest."""
         kind, place = self.selection.kind, replace(place_of(path), told=self.told)
-        for count, record in enumerate(split(contents, place, streamed=self.streamed), 1):
-            line, value, fields, metadata, id_field = record
-            if value is None:
-                key = f"{prefix}{line if contents.by_line else count}"
-            elif not (key := as_id(value, path, line)):
-                raise error(path, line, f"the {kind.noun} {quote(record.text)} has an empty id")
-            if key in self.seen:
+        count = 0
+        for batch in split(contents, place, streamed=self.streamed):
+            lines, size = batch.numbers, len(batch.ids)
+            if batch.id_field is None:
+                numbers = lines if contents.by_line else range(count + 1, count + size + 1)
+                ids = [f"{prefix}{number}" for number in numbers]
+            elif are_texts(batch.ids):
+                ids = list(map(str.strip, batch.ids))
+            else:
+                ids = list(map(as_id, batch.ids, repeat(path), lines))
+            if not all(ids):
+                line, text = lines[at := ids.index("")], quote(batch.record(at).text)
+                raise error(path, line, f"the {kind.noun} {text} has an empty id")
+            if (repeated := self.seen.add(ids)) is not None:
                 fix = f"{kind.argument('id_field')}=False numbers the {kind.plural}"
-                raise error(path, line, f"duplicate {kind.noun} id {quote(key)}; {fix}")
-            self.seen.add(key)
-            if sum(map(len, fields.values())) > _problems.RECORD:
+                cause = f"duplicate {kind.noun} id {quote(ids[repeated])}; {fix}"
+                raise error(path, lines[repeated], cause)
+            _check_lengths(batch, path)
+            fields = {name: cleaned(texts) for name, texts in batch.fields.items()}
+            metadata = {n: list(map(contents.as_metadata, c)) for n, c in batch.metadata.items()}
+            count += size
+            yield Batch(lines, ids, fields, metadata, batch.id_field)
+
+
+def _check_lengths(batch: Batch, path: Path) -> None:
+    if sum(sum(map(len, texts)) for texts in batch.fields.values()) > _problems.RECORD:
+        for line, *texts in zip(batch.numbers, *batch.fields.values(), strict=True):
+            if sum(map(len, texts)) > _problems.RECORD:
                 raise too_long(path, line)
-            for name, text in fields.items():
-                fields[name] = clean(text)
-            for name, value in metadata.items():
-                metadata[name] = contents.as_metadata(value)
-            yield Record(line, key, fields, metadata, id_field)

@@ -48,6 +48,10 @@ def clean(text: str) -> str:
     return tidy(text if text.isascii() else _SURROGATE.sub("\ufffd", text))
 
 
+def cleaned(texts: list[str]) -> list[str]:
+    return list(map(str.strip if all(map(str.isascii, texts)) else clean, texts))
+
+
 def as_metadata(value: object) -> object:
     """A value that a parser gives, as a date or as anything that JSON has."""
     if isinstance(value, Fraction):
