@@ -20,6 +20,7 @@ from skrank._cli.terminal import note, working
 if TYPE_CHECKING:
     from skrank._cli.models import Model
     from skrank._retrievers.local import LocalRetriever
+    from skrank._storage.spool import Spool
 
 BUILT_IN = "scipy-docs"
 
@@ -66,11 +67,12 @@ class CorpusOptions(Records):
         warnings.filterwarnings("ignore", "the queries are also documents of the corpus")
 
     def retriever(
-        self, source: str, model: "Model", columns: Iterable[str] = ()
+        self, source: str, model: "Model", columns: Iterable[str] = (), spool: "Spool | None" = None
     ) -> "LocalRetriever":
         """Read `source`, with its `columns`, into a retriever for ``model.over``.
 
-        If no model was given, the retriever has the saved index's model, or else BM25.
+        If no model was given, the retriever has the saved index's model, or else BM25. Files
+        are read into the `spool`, if there is one, and not into memory.
         """
         from skrank._storage.folder import is_index
 
@@ -84,7 +86,7 @@ class CorpusOptions(Records):
             suited = self._suited(data, model, vectorizer)
             # The queries will not be the data set's own.
             return self._shaped(suited.set_params(exclude_self=False))
-        corpus = self._corpus(source, columns)
+        corpus = self._corpus(source, columns, spool)
         return self._shaped(skrank.Retriever(model.ranker_or_bm25, corpus, vectorizer=vectorizer))
 
     def _saved(self, source: str, model: "Model", vectorizer: Any) -> "LocalRetriever":
@@ -110,11 +112,19 @@ class CorpusOptions(Records):
 
         return parse_vectorizer(self.vectorizer)
 
-    def _corpus(self, source: str, columns: Iterable[str]) -> "skrank.Corpus":
+    def _corpus(
+        self, source: str, columns: Iterable[str], spool: "Spool | None"
+    ) -> "skrank.Corpus":
+        from skrank._fields import DOCUMENTS, Selection
+        from skrank.io._corpus import corpus_at
+        from skrank.io._records import Reading
+        from skrank.io._source import as_path
+
+        fields = id_field_of(self.id_field), self.text_field or None, self._kept(columns)
+        reading = Reading(Selection.of(DOCUMENTS, *fields), self.corpus_format, self.encoding)
         with working(f"Reading {source}"):
-            files: dict[str, Any] = {name: getattr(self, name) for name in _FOR_FILES[1:]}
-            options = files | self._fields(columns)
-            return skrank.io.read_corpus(source, format=self.corpus_format, **options)
+            files = self.include, self.exclude, self.gitignore
+            return corpus_at(as_path(source), reading, *files, spool)
 
     def _dataset(self, source: str, columns: Iterable[str], **options: Any) -> "skrank.Dataset":
         self._refuse("a data set", *_FOR_FILES)

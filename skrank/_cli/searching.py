@@ -44,6 +44,7 @@ def index(
     from skrank._cli.models import parse_model, with_encoder
     from skrank._cli.saved import needs_encoder
     from skrank._storage.folder import MANIFEST
+    from skrank._storage.spool import Spool
 
     options.check_index_output(output, corpus)
     chosen = parse_model(model)
@@ -57,7 +58,11 @@ def index(
         words = chosen.over(replace(inputs, encoder=None).retriever(corpus, chosen))
         save(with_encoder(words, inputs.encoder).fit(), output, texts=not no_texts)
     else:
-        save(fitted(chosen.over(inputs.retriever(corpus, chosen))), output, texts=not no_texts)
+        # The temporary folder may be in memory, so the spool goes where the index will.
+        folders = (target := output.expanduser().absolute()), *target.parents
+        spool = Spool(next(folder for folder in folders if folder.is_dir()))
+        retriever = chosen.over(inputs.retriever(corpus, chosen, spool=spool))
+        save(fitted(retriever), output, texts=not no_texts)
 
 
 def _update(inputs: CorpusOptions, source: str, output: Path) -> None:

@@ -24,6 +24,7 @@ from skrank._documents.schema import Schema
 from skrank._fields import quote, some
 from skrank._ids import DocumentIds
 from skrank._index import Snapshot
+from skrank._storage.spool import Spool
 from skrank._utils.cache import Cache, cached_property
 from skrank._utils.estimators import settings_of
 from skrank._utils.pickling import Versioned, by_arguments
@@ -76,6 +77,8 @@ class Documents:
     """After an update, the segments of which the columns are views."""
     first_lines: Mapping[str, int] = field(default_factory=dict)
     """For each document that was read as a whole file, the line at which its text starts."""
+    spool: Spool | None = None
+    """The temporary file that holds the columns, and the indexes too, in place of memory."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         columns = self.ids, self.by_field, self.fields, self.metadata

@@ -1,9 +1,9 @@
 """The index of some documents under a vectorizer and field weights: building and updating it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from skrank._documents.changes import Change
 from skrank._documents.documents import Documents, FieldWeights, Indexed, Joined, unknown
 from skrank._ids import DocumentIds
 from skrank._index import Segment, Snapshot
+from skrank._index.flushing import merged_positions, merged_segment
 from skrank._index.positions import Positions
 from skrank._text import Lexicon, TextVectorizer
 from skrank._text.analyzer import Analyzer
@@ -24,6 +25,10 @@ from skrank._utils.validation import check_number
 
 Counted = tuple[Any, Segment]
 """A fitted vectorizer, and the segment of its counts."""
+
+_BATCH = 160_000_000
+"""About the bytes of text that make one flushed segment. Each segment stems its words anew."""
+_STEP, _SIZE_OF_A_STRING = 64, 64
 
 
 def weights_for(field_weights: Mapping[str, float] | None, fields: Sequence[str]) -> FieldWeights:
@@ -56,7 +61,9 @@ def index_for(documents: Documents, vectorizer: Any, weights: FieldWeights = Non
                 f"This corpus holds {held}, so it cannot be vectorised anew with "
                 f"{vectorizer!r}{weighted}."
             )
-        if weights is None or not texts:
+        if documents.spool and is_incremental(vectorizer):
+            fitted, segment = _count_in_batches(documents, clone(vectorizer), weights)
+        elif weights is None or not texts:
             fitted, segment = _count(texts, clone(vectorizer), documents.ids)
         else:
             by_field = documents.cache.of("fields").get(key[0], count_fields)
@@ -146,7 +153,36 @@ def add_positions(documents: Documents, indexed: Indexed) -> None:
 
 def _positions(documents: Documents, analyzer: Analyzer) -> Positions:
     by_field = documents.by_field or ((),)
+    if documents.spool:
+        parts = map(partial(_positions, analyzer=analyzer), _batches(documents))
+        return merged_positions(parts, len(documents), len(by_field), documents.spool)
     return Positions.of(chain.from_iterable(zip(*by_field, strict=True)), analyzer, len(by_field))
+
+
+def _count_in_batches(documents: Documents, vectorizer: Any, weights: FieldWeights) -> Counted:
+    """Count documents that are in a spool. Only one batch of them is in memory at a time."""
+
+    def count(batch: Documents) -> Segment:
+        if weights is None:
+            return _count(batch.texts or (), vectorizer, batch.ids)[1]
+        return _weigh(*_count_fields(batch, vectorizer, batch.ids), weights)[1]
+
+    assert documents.spool
+    segment = merged_segment(map(count, _batches(documents)), documents.ids, documents.spool)
+    return Lexicon(vectorizer).with_terms(segment.terms or []), segment
+
+
+def _batches(documents: Documents) -> Iterator[Documents]:
+    """The texts of some documents, in batches of about `_BATCH` bytes."""
+    columns, size = list(map(iter, documents.by_field or ())), 0
+    batch: list[list[str]] = [[] for _ in columns]
+    for end in range(_STEP, len(documents) + _STEP, _STEP):
+        for texts, column in zip(batch, columns, strict=True):
+            texts += (more := list(islice(column, _STEP)))
+            size += sum(map(len, more)) + _SIZE_OF_A_STRING * len(more)
+        if size >= _BATCH or end >= len(documents):
+            yield Documents(DocumentIds(len(batch[0])), tuple(batch), documents.fields)
+            batch, size = [[] for _ in columns], 0
 
 
 def reweighing_settings(vectorizer: Any) -> list[str]:

@@ -1,14 +1,15 @@
 """The one way from records to documents, which files, data frames, dicts and `add` all take."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 from skrank._documents.columns import Column
 from skrank._documents.documents import Documents, no_documents
 from skrank._documents.schema import Schema
 from skrank._documents.texts import identify
-from skrank._documents.types import settled, typed, typed_like, types_of
+from skrank._documents.types import Types, settled, typed, typed_like, types_of, types_of_parts
 from skrank._documents.values import to_python
 from skrank._fields import (
     DOCUMENTS,
@@ -27,9 +28,9 @@ from skrank._fields.records import in_usual_order
 from skrank._fields.values import tidy
 from skrank._ids import DocumentIds
 from skrank._ids.labelled import is_frame, is_na
+from skrank._storage.spool import Spool, SpooledList
 from skrank._utils.aliases import Ids, Records
 
-T = TypeVar("T")
 Values = dict[str, object]
 
 
@@ -44,53 +45,68 @@ def from_columns(
 
 
 def collect(
-    batches: Iterable[Batch], selection: Selection, schema: Schema, ids: Ids | None = None
-) -> Documents:
+    batches: Iterable[Batch], selection: Selection, schema: Schema, ids: Ids | None = None,
+    spool: Spool | None = None,
+) -> Documents:  # fmt: skip
     """Documents from records that were split by `selection`, with a type for each column.
 
     `schema` holds what is known already, such as the types of the corpus that the records join.
-    The `ids` are for records that have none of their own.
+    The `ids` are for records that have none of their own. A `spool` takes the place of memory,
+    for the records of files, whose ids have been checked.
     """
-    own_ids, id_field, fields, metadata = _columns_of(batches, named=bool(selection.text_fields))
-    types = settled({name: types_of(cells) for name, cells in metadata.items()})
+    new_list = list if spool is None else partial(SpooledList, spool)
+    named = bool(selection.text_fields)
+    own_ids, id_field, fields, metadata = _columns_of(batches, named, new_list)
+    types = settled({name: _types_of(cells) for name, cells in metadata.items()})
     earlier = dict(schema.types)
-    for name, cells in metadata.items():
+
+    def converted(name: str, cells: list[object]) -> list[object]:
         cells = _spelt_alike(typed(cells, types[name]), always=schema.is_from_file)
-        metadata[name] = typed_like(cells, earlier[name]) if name in earlier else cells
+        return typed_like(cells, earlier[name]) if name in earlier else cells
+
+    if spool is None:
+        metadata = {name: converted(name, cells) for name, cells in metadata.items()}
+        documents = from_columns(ids if own_ids[0] is None else own_ids, fields, metadata)
+    else:
+        columns = {}
+        for name, cells in metadata.items():
+            columns[name] = Column(spooled := SpooledList[object](spool))
+            for batch in cells.batches():
+                spooled.extend(list(map(to_python, converted(name, batch))))
+        known = DocumentIds(len(own_ids), own_ids)
+        documents = Documents(known, tuple(fields.values()), tuple(fields), columns, spool=spool)
     if id_field is not None and (id_field == INDEX or id_field.isdecimal()):
         id_field = None
     found = tuple((name, type_name) for name in types for type_name in types[name])
-    documents = from_columns(ids if own_ids[0] is None else own_ids, fields, metadata)
     return replace(documents, schema=replace(schema, id_field=id_field, types=found))
 
 
 def _columns_of(
-    batches: Iterable[Batch], named: bool
-) -> tuple[list[object], str | None, dict[str, list[str]], dict[str, list[object]]]:
-    """The ids, the name of their field, and the text fields and metadata as columns of one length.
+    batches: Iterable[Batch], named: bool, new_list: Callable[[], Any] = list
+) -> tuple[Any, str | None, dict[str, Any], dict[str, Any]]:
+    """The ids, the name of their field, and the text fields and metadata as lists of one length.
 
     Gaps hold "" and None. Unless the text fields were `named`, they are in the usual order.
     """
-    ids: list[object] = []
-    id_field = None
-    fields: dict[str, list[str]] = {}
-    metadata: dict[str, list[object]] = {}
+    ids, id_field = new_list(), None
+    fields: dict[str, Any] = {}
+    metadata: dict[str, Any] = {}
     for batch in batches:
-        _append(fields, batch.fields, len(ids), len(batch.ids), "")
-        _append(metadata, batch.metadata, len(ids), len(batch.ids), None)
-        ids += batch.ids
+        for columns, new, gap in (fields, batch.fields, ""), (metadata, batch.metadata, None):
+            for name in [name for name in new if name not in columns]:
+                columns[name] = new_list()
+                columns[name].extend([gap] * len(ids))
+            for name, column in columns.items():
+                column.extend(new.get(name) or [gap] * len(batch.ids))
+        ids.extend(batch.ids)
         id_field = id_field or batch.id_field
     if not named:
         fields = {name: fields[name] for name in in_usual_order(fields)}
     return ids, id_field, fields, metadata
 
 
-def _append(
-    columns: dict[str, list[T]], new: dict[str, list[T]], size: int, n_new: int, gap: T
-) -> None:
-    columns.update({name: [gap] * size for name in new if name not in columns})
-    for name, column in columns.items():
-        column += new.get(name) or [gap] * n_new
+def _types_of(cells: list[object] | SpooledList[object]) -> Types:
+    return types_of(cells) if isinstance(cells, list) else types_of_parts(cells.batches)
 
 
 def _spelt_alike(cells: list[object], always: bool) -> list[object]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any, cast
 
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from skrank._documents.columns import Column
 from skrank._documents.corpus import Corpus, as_corpus, documents_of
 from skrank._documents.documents import PLAIN, Documents, FieldWeights, Indexed
 from skrank._documents.schema import Schema
+from skrank._documents.stored_ids import StoredIds, id_parts
 from skrank._documents.vectorizers import (
     checked_terms,
     read_vectorizer,
@@ -20,13 +21,17 @@ from skrank._documents.vectorizers import (
     warn_of_stemmer,
 )
 from skrank._ids import DocumentIds, check_unique
-from skrank._index import Segment, Snapshot
+from skrank._index import Snapshot
+from skrank._index.stored import read_segment
 from skrank._storage.parts import Parts, Pieces, json_part, require, text_parts
 from skrank._storage.saved import Reader, Writer
 from skrank._storage.values import Decoder, Encoder, decode_keys, encode_keys
 from skrank._text import Lexicon, TextVectorizer
 from skrank._utils import __version__
 from skrank._utils.sequences import Lazy
+
+_MANY_DOCUMENTS, _MUCH_TEXT = 20_000, 4_000_000
+"""An index with so many documents, or characters, is compressed."""
 
 
 def writer_for(documents: Documents, texts: bool) -> Writer:
@@ -41,7 +46,10 @@ def writer_for(documents: Documents, texts: bool) -> Writer:
     if documents.schema.id_field is not None:
         settings |= documents.schema.to_json()
     parts: Pieces = {}
-    if ids.values is not None:
+    writer = Writer(compresses=_is_large(documents))
+    if writer.compresses and kind == "given" and set(map(type, ids.all)) == {str}:
+        parts |= id_parts(ids.all)
+    elif ids.values is not None:
         parts |= json_part("ids", encode_keys(ids.values, "document id"))
     if by_field is not None:
         parts |= text_parts("text", chain(*by_field))
@@ -50,12 +58,22 @@ def writer_for(documents: Documents, texts: bool) -> Writer:
         settings |= {"fields": documents.fields} | documents.schema.to_json()
         settings["metadata"] = list(documents.metadata)
         cells = [_as_json(name, column.cells) for name, column in documents.metadata.items()]
+        if (
+            not writer.compresses
+        ):  # A cell that cannot be saved is found before anything is written.
+            cells = [list(column) for column in cells]
         parts |= text_parts("cell", chain(*cells))
-    writer = Writer()
     writer.has_texts = by_field is not None
     writer.settings |= {"versions": {"skrank": __version__, **text_versions()}} | settings
     writer.add(parts)
     return writer
+
+
+def _is_large(documents: Documents) -> bool:
+    if len(documents) >= _MANY_DOCUMENTS:
+        return True
+    sizes = accumulate(map(len, chain(*documents.by_field or ())))
+    return any(size >= _MUCH_TEXT for size in sizes)
 
 
 def saved_corpus(reader: Reader) -> Corpus:
@@ -87,7 +105,7 @@ def read_index(reader: Reader, vectorizer: Any, weights: FieldWeights) -> Indexe
 
     def read() -> Indexed:
         parts, n_terms = reader.parts.under(home), reader.settings["n_terms"]
-        segment = Segment.read(parts, documents.ids, n_terms, len(documents.fields))
+        segment = read_segment(parts, documents.ids, n_terms, len(documents.fields))
         fitted = None if vectorizer is None else read_vectorizer(parts, vectorizer, n_terms)
         if isinstance(fitted, TextVectorizer):
             segment.terms = cast(list[str], Lexicon(fitted).terms)
@@ -112,7 +130,7 @@ def write_rows(writer: Writer, indexed: Indexed, rows: NDArray) -> None:
 def read_rows(reader: Reader, indexed: Indexed, change: Change) -> None:
     """Give a change the postings of its new documents. A shared index has them in one section."""
     if (n_terms := reader.settings.get("n_terms")) is not None:
-        segment = Segment.read(reader.parts, change.added_ids, n_terms, len(change.added.fields))
+        segment = read_segment(reader.parts, change.added_ids, n_terms, len(change.added.fields))
         if indexed.index.segments.parts[0].terms is not None:
             segment.terms = checked_terms(decode_keys(reader.parts.json("terms"), n_terms, "terms"))
         change.derived[indexed.key] = segment
@@ -138,16 +156,16 @@ class _Cells(Lazy[object]):
     """Metadata that is decoded only when it is asked for."""
 
     def __init__(self, name: str, texts: Sequence[str]):
-        self._name, self._texts = name, texts
+        self._name, self.texts = name, texts
 
     def __len__(self) -> int:
-        return len(self._texts)
+        return len(self.texts)
 
     def item(self, row: int) -> object:
-        return next(self._decoded(map(self._texts.__getitem__, [row])))
+        return next(self._decoded(map(self.texts.__getitem__, [row])))
 
     def __iter__(self) -> Iterator[object]:
-        return self._decoded(self._texts)
+        return self._decoded(self.texts)
 
     def _decoded(self, texts: Iterable[str]) -> Iterator[object]:
         decoder = Decoder({}, estimators=False)
@@ -166,19 +184,23 @@ class _Cells(Lazy[object]):
             raise ValueError(f"The saved column {self._name!r} is damaged: {error}") from error
 
 
-def _as_json(name: str, cells: Sequence[object]) -> list[str]:
+def _as_json(name: str, cells: Sequence[object]) -> Iterable[str]:
+    if isinstance(cells, _Cells):
+        yield from cells.texts
+        return
     encoder, dump = Encoder(), json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
-    texts = ["" if cell is None else dump(encoder.encode(cell, name)) for cell in cells]
+    yield from ("" if cell is None else dump(encoder.encode(cell, name)) for cell in cells)
     if encoder.custom:
         value = next(iter(encoder.custom.values()))
         raise TypeError(f"The column {name!r} cannot be saved: it holds {value!r:.60}.")
-    return texts
 
 
 def _read_ids(parts: Parts, settings: dict[str, Any], size: int) -> DocumentIds:
     if (kind := settings["ids"]) == "rows":
         return DocumentIds(size)
     require(kind in ("numbers", "given"), "its ids are of no known kind")
+    if kind == "given" and "ids.utf8" in parts:
+        return StoredIds(parts, size)
     values = tuple(decode_keys(parts.json("ids"), size, "ids"))
     check_unique(values, "document")
     if kind == "numbers":

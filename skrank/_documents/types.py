@@ -5,9 +5,10 @@ those that suit every part, and `typed` converts the cells.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime
+from itertools import chain
 
 from skrank._fields.values import ISO_DATE, Cell, SemicolonCell, tidy
 from skrank._utils.output import quote, report
@@ -73,6 +74,23 @@ def types_of(column: list[object]) -> Types:
                 list(map(convert, cells))
                 types.add(name)
     return frozenset(types)
+
+
+def types_of_parts(parts: Callable[[], Iterable[list[object]]]) -> Types:
+    """`types_of` a whole column, of which only one of the `parts` is in memory at a time."""
+    types = frozenset([*_TYPES, _BLANK, _SEMICOLONS, _DISTINCT])
+    for part in parts():
+        if not (types := types & types_of(part)) & _TYPES.keys():
+            return frozenset()
+    if "point" in types and "whole" not in types:  # 3.1 and 3.10 may be in different parts.
+
+        def fractions() -> Iterator[str]:
+            return (cell for cell in map(str, chain.from_iterable(parts())) if "." in cell)
+
+        padded = {cell.rstrip("0") for cell in fractions() if cell.endswith("0")}
+        if len({cell for cell in fractions() if cell.rstrip("0") in padded}) > len(padded):
+            return types - {_DISTINCT}
+    return types
 
 
 def settled(columns: Mapping[str, Types]) -> dict[str, Types]:

@@ -129,7 +129,7 @@ class DocumentIds:
         return self.all[::-1] if self.values is None else np.argsort(self.values)[::-1]
 
     @cached_property
-    def names(self) -> list[str]:
+    def names(self) -> Sequence[str]:
         """Every id as a string."""
         return list(map(str, self.all))
 

@@ -1,11 +1,9 @@
 """A segment's words as they were written, in the order of the texts and with the stop words."""
 
-from array import array
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +11,7 @@ from numpy.typing import NDArray
 from skrank._index.inverted import InvertedWords
 from skrank._storage.parts import Parts, Pieces, array_part, json_part, require
 from skrank._text.analyzer import Analyzer, Word
+from skrank._text.counting import runs_in_order
 from skrank._utils.arrays import narrowed, offsets_of, ranges
 from skrank._utils.cache import cached_property
 from skrank._utils.pickling import Versioned
@@ -36,13 +35,11 @@ class Positions(Versioned):
     @classmethod
     def of(cls, texts: Iterable[str], analyzer: Analyzer, n_fields: int = 1) -> Self:
         """Read the texts. Each distinct run of characters is analysed once."""
-        numbers: defaultdict[str, int] = defaultdict(count().__next__)
-        runs, ends = array("i"), array("q", [0])
-        for text in texts:
-            runs.extend(map(numbers.__getitem__, analyzer.runs(text)))
-            ends.append(len(runs))
-        found, sizes, follows = analyzer.words_in(list(numbers))
-        words, [places] = _sorted_together([found])
+        distinct, runs, ends = runs_in_order(texts, analyzer)
+        found, sizes, follows = analyzer.words_in(distinct)
+        words, [places] = sorted_together([found])
+        if set(sizes) <= {1}:  # Each run is one word, as it usually is.
+            return cls(words, places[runs], ends.astype(np.int64), np.empty(0, np.int64), n_fields)
         lengths = np.array(sizes, np.int64)[runs]
         cells = ranges(offsets_of(sizes)[runs], lengths)
         overlaps = np.flatnonzero(~np.array(follows, bool)[cells])
@@ -53,7 +50,7 @@ class Positions(Versioned):
         """The positions of the live documents of several segments."""
         used = [np.flatnonzero(part.counts(live)) for part, live in parts]
         lists = [[p.words[w] for w in u.tolist()] for (p, _), u in zip(parts, used, strict=True)]
-        words, all_places = _sorted_together(lists)
+        words, all_places = sorted_together(lists)
         tokens, lengths, shared = [], [], []
         for (part, live), own, places in zip(parts, used, all_places, strict=True):
             sizes, is_live = np.diff(part.offsets), live.mask.repeat(part.n_fields)
@@ -105,7 +102,36 @@ class Positions(Versioned):
         return cls(words, tokens, offsets, overlaps, n_fields)
 
 
-def _sorted_together(lists: Sequence[list[Word]]) -> tuple[list[Word], list[NDArray]]:
+class StoredPositions(Positions):
+    """Positions that stay in their files until a clause needs them, and are checked only then."""
+
+    _parts: Parts
+    _n_documents: int
+
+    def __init__(self, parts: Parts, n_documents: int, n_fields: int):
+        vars(self).update(_parts=parts, _n_documents=n_documents, n_fields=n_fields)
+
+    words = property(lambda self: self._read.words)
+    tokens = property(lambda self: self._read.tokens)
+    offsets = property(lambda self: self._read.offsets)
+    overlaps = property(lambda self: self._read.overlaps)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self._read.__reduce_ex__(protocol)
+
+    def parts(self) -> Pieces:
+        tokens = (f"tokens.{suffix}" for suffix in ("u8", "u16", "u32"))
+        return self._parts.copies("words.json", *tokens, "token-offsets.i64", "token-overlaps.i64")
+
+    @cached_property
+    def _read(self) -> Positions:
+        try:
+            return Positions.read(self._parts, self._n_documents, self.n_fields)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"The saved index is damaged: {error}.") from error
+
+
+def sorted_together(lists: Sequence[list[Word]]) -> tuple[list[Word], list[NDArray]]:
     """The distinct words of some lists, sorted, and the place of each list's words among them."""
     words = sorted(dict.fromkeys(chain(*lists)))
     place_of = dict(zip(words, count()))

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from skrank._ids import DocumentIds
 from skrank._index.positions import Positions
-from skrank._storage.parts import Parts, require
+from skrank._storage.parts import Sliced
 from skrank._storage.saved import Writer
 from skrank._utils.arrays import (
     narrowed,
@@ -27,8 +27,19 @@ from skrank._weighting.notation import Array, Statistics
 
 BATCH = 1 << 15
 """Postings given to a formula at a time: few enough for its temporaries to stay in the cache."""
-_CHECKED_AT_A_TIME = 1 << 20
-_COUNTS = ("u8", "u16", "u32", "f64")
+
+
+class Decoded:
+    """A segment's `docs` and `counts`, which hold a term's postings once it has been loaded."""
+
+    is_full = False
+    """Whether so much has been decompressed that its user should take a new decoder."""
+
+    def __init__(self, docs: NDArray[np.uint32], counts: NDArray):
+        self.docs, self.counts = docs, counts
+
+    def load(self, ordinals: NDArray) -> None:
+        """Decompress the postings of some terms, unless that has been done."""
 
 
 class Segment:
@@ -57,7 +68,7 @@ class Segment:
         self.positions = positions
         """Derived from the texts when a query first needs them, and never changed after that."""
         self.shape = (len(ids), len(offsets) - 1)
-        self.n_postings = len(docs)
+        self.n_postings, self.count_type = len(docs), self.counts.dtype
         self.cache = Cache()
         """What searches derive from the postings alone, and so share across updates."""
 
@@ -136,6 +147,14 @@ class Segment:
         """The documents that hold a term, ascending."""
         return self.docs[self.offsets[ordinal] : self.offsets[ordinal + 1]]
 
+    def postings_at(self, some: slice) -> tuple[NDArray[np.uint32], NDArray]:
+        """A slice of `docs` and of `counts`, for which nothing else is decompressed."""
+        return self.docs[some], self.counts[some]
+
+    def decoder(self) -> "Decoded":
+        """The postings for a search, which reads only those of its terms."""
+        return Decoded(self.docs, self.counts)
+
     def locate(self, ordinals: NDArray, doc: int) -> NDArray[np.int64]:
         """The position of each term's posting for `doc`, or -1."""
         positions = np.full(len(ordinals), -1)
@@ -196,61 +215,30 @@ class Segment:
     def _by_document(self, ufunc: np.ufunc) -> Array:
         result = np.zeros(self.shape[0])
         for batch in slices(self.n_postings, BATCH):
-            docs, counts = self.docs[batch].astype(np.intp), self.counts[batch].astype(np.float64)
-            ufunc.at(result, docs, counts)
+            docs, counts = self.postings_at(batch)
+            ufunc.at(result, docs.astype(np.intp), counts.astype(np.float64))
         return result
 
     # Files. The vectorizer writes the term dictionary, since other kinds have one too.
 
     def write(self, writer: Writer) -> None:
-        arrays = {"offsets": self.offsets, "docs": self.docs, "counts": self.counts}
-        for name, array in (arrays | {"lengths": self.dl}).items():
+        docs, counts, *field_counts = self._arrays_to_write()
+        arrays = {"offsets": self.offsets, "docs": docs, "counts": counts, "lengths": self.dl}
+        if writer.compresses:  # With these, loading need not read the postings.
+            arrays["cf"] = self.statistics.cf
+        if field_counts and writer.with_field_counts:
+            writer.settings["field_counts"] = True
+            arrays |= {f"field-{number}-counts": own for number, own in enumerate(field_counts)}
+        for name, array in arrays.items():
             writer.array(name, array)
         if self.positions:
             writer.settings["positions"] = True
             writer.add(self.positions.parts())
-        if self.field_counts and writer.with_field_counts:
-            writer.settings["field_counts"] = True
-            for number, counts in enumerate(self.field_counts):
-                writer.array(f"field-{number}-counts", counts)
 
-    @classmethod
-    def read(cls, parts: Parts, ids: DocumentIds, n_terms: int, n_fields: int = 0) -> Self:
-        """Open a saved segment. The compiled code trusts it, so all that it needs is checked."""
-        require(type(n_terms) is int and n_terms >= 0, "its number of terms is impossible")
-        # The lengths come first: they tie the number of documents, and so memory, to a file's size.
-        lengths = parts.weights("lengths", len(ids))
-        docs = parts.array("docs", "u32")
-        offsets = parts.offsets("offsets", n_terms, len(docs))
-        counts = parts.array("counts", *_COUNTS, size=len(docs))
-        known = not len(docs) or docs.max() < len(ids)
-        require(known, "a posting names a document that it does not have")
-        require(_ascend(docs, offsets), "the postings of a term are out of order")
-        positive = counts.min(initial=1) > 0 and np.isfinite(counts.max(initial=1))
-        require(positive, "a count is not a finite number above 0")
-        segment = cls(offsets, docs, counts, ids)
-        agree = np.isclose(lengths.sum(), segment.statistics.NL, rtol=1e-6, atol=0)
-        require(agree, "the documents' lengths do not add up to the counts")
-        segment.dl = lengths
-        if "words.json" in parts:
-            segment.positions = Positions.read(parts, len(ids), n_fields)
-        if any(f"field-0-counts.{kind}" in parts for kind in _COUNTS):
-            names = (f"field-{number}-counts" for number in range(n_fields))
-            segment.field_counts = tuple(parts.array(n, *_COUNTS, size=len(docs)) for n in names)
-        return segment
+    def _arrays_to_write(self) -> Sequence[Sliced]:
+        return self.docs, self.counts, *self.field_counts
 
 
 def _transposed(rows: sparse.csr_array) -> sparse.csc_array:
     narrow = (narrowed(rows.data), rows.indices, rows.indptr)
     return sparse.csr_array(narrow, shape=rows.shape).tocsc()
-
-
-def _ascend(docs: NDArray, offsets: NDArray) -> bool:
-    """Whether each posting is above the one before it, unless it is the first of its term."""
-    for start in range(1, len(docs), _CHECKED_AT_A_TIME):
-        end = min(start + _CHECKED_AT_A_TIME, len(docs))
-        fine = docs[start:end] > docs[start - 1 : end - 1]
-        fine[offsets[slice(*offsets.searchsorted((start, end)))] - start] = True
-        if not fine.all():
-            return False
-    return True

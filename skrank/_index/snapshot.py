@@ -197,7 +197,7 @@ class Snapshot(Index):
         parts = []
         for leaf in self.leaves:
             [ordinal] = leaf.ordinals_of(np.array([term]))
-            docs = leaf.segment.docs_of(ordinal) if ordinal >= 0 else leaf.segment.docs[:0]
+            docs = leaf.segment.docs_of(ordinal) if ordinal >= 0 else np.empty(0, np.uint32)
             parts.append(
                 leaf.rows_of(docs[leaf.live.mask[docs]] if len(leaf.live.deleted) else docs)
             )
@@ -216,7 +216,8 @@ class Snapshot(Index):
         ordinals = leaf.ordinals_of(columns)
         held = np.flatnonzero(ordinals >= 0)
         positions = leaf.segment.locate(ordinals[held], doc)
-        tf[held[positions >= 0]] = leaf.segment.counts[positions[positions >= 0]]
+        (decoded := leaf.segment.decoder()).load(ordinals[held])
+        tf[held[positions >= 0]] = decoded.counts[positions[positions >= 0]]
         return tf
 
     def term_vectors(self, rows: NDArray) -> sparse.csr_array:

@@ -313,7 +313,7 @@ def check_inputs(ranker: Ranker, inputs: Mapping[str, Any]) -> None:
 
 def report_normalised(name: str, snapshot: Snapshot) -> None:
     """Warn the user of a model of counts if every document is a vector of length 1."""
-    sample = snapshot.leaves[0].segment.counts[:1000]
+    _, sample = snapshot.leaves[0].segment.postings_at(slice(0, 1000))
     if sample.dtype.kind != "f" or sample.max(initial=0) > 1 or (sample == 1).all():
         return
     for power in 2, 1:

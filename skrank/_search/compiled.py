@@ -71,6 +71,8 @@ class CompiledScorer:
     def _prepared(self, plan: Plan, n_threads: int) -> Queries:
         if not self.weights.table.weights.size:
             self.weights.ensure(plan.terms, n_threads)
+        else:
+            self.weights.decoded.load(plan.terms)
         return Queries(
             plan.offsets, plan.terms, plan.df, plan.factors,
             plan.scales, plan.constants, plan.match_all,

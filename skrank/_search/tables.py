@@ -17,7 +17,7 @@ from skrank._search.kernels import scratch
 from skrank._search.kernels.tables import fill_each, list_entries, rank_ranges
 from skrank._search.kernels.types import WeightTable
 from skrank._search.weights import Weights, evaluate
-from skrank._utils.arrays import offsets_of, owners, ranges, slices_by
+from skrank._utils.arrays import offsets_of, owners, ranges, read_only, slices, slices_by
 from skrank._utils.concurrency import run_all
 from skrank._weighting.notation import Formula, Postings
 
@@ -25,6 +25,7 @@ _TABLE_FROM = 10_000
 """With fewer postings than this, a table saves less than it costs."""
 _POSTINGS_PER_ENTRY = 100
 """A segment with so many postings for each possible pair is not scanned for those that occur."""
+_SCANNED_AT_A_TIME = 1 << 20
 _NO_ENTRIES = np.empty(0, np.int64)
 
 
@@ -68,13 +69,13 @@ class NormTable(NamedTuple):
 
 def norm_table(segment: Segment, norm: str) -> NormTable | None:
     """The segment's table for a norm, if it has few enough entries to help."""
-    if segment.n_postings < _TABLE_FROM or segment.counts.dtype not in (np.uint8, np.uint16):
+    if segment.n_postings < _TABLE_FROM or segment.count_type not in (np.uint8, np.uint16):
         return None
     return segment.cache.of("tables").get(norm, lambda: _make_table(segment, norm))
 
 
 def _make_table(segment: Segment, norm: str) -> NormTable | None:
-    values, counts = segment.norms(norm), segment.counts
+    values = segment.norms(norm)
     if values.dtype.kind != "u" or (largest := int(values.max())) >= 1 << 24:
         return None
     occurs = np.zeros(largest + 1, bool)
@@ -83,11 +84,13 @@ def _make_table(segment: Segment, norm: str) -> NormTable | None:
         return None
     ranks = (occurs.cumsum() - 1).clip(min=0).astype(np.uint16)[values]
     # Each count gets an entry for every rank from `low` to `high`. No count exceeds its norm.
-    low = distinct.searchsorted(np.arange(np.iinfo(counts.dtype).max + 1))
+    low = distinct.searchsorted(np.arange(np.iinfo(segment.count_type).max + 1))
     low[0], high = len(distinct), np.full(len(low), len(distinct) - 1)
     if (high - low + 1).sum() * _POSTINGS_PER_ENTRY > segment.n_postings:
-        low, high = np.full((2, int(counts.max()) + 1), [[len(distinct)], [0]])
-        rank_ranges(segment.docs, WeightTable.of(counts, ranks), low, high)
+        low, high = np.full((2, len(low)), [[len(distinct)], [0]])
+        for some in slices(segment.n_postings, _SCANNED_AT_A_TIME):
+            docs, counts = (read_only(each, each.dtype) for each in segment.postings_at(some))
+            rank_ranges(docs, WeightTable.of(counts, ranks), low, high)
     sizes = np.maximum(high - low + 1, 0)
     offsets = offsets_of(sizes)
     if offsets[-1] > segment.n_postings / 2:
@@ -120,7 +123,7 @@ class _OneTable(Weights):
 
     def __init__(self, leaf: Leaf, formulas: Sequence[Formula], table: NormTable, weights: NDArray):
         super().__init__(leaf, formulas)
-        counts = leaf.segment.counts
+        counts = self.decoded.counts
         self.table = WeightTable.of(counts, table.ranks, starts=table.starts, weights=weights)
 
     def _compute(self, terms: NDArray[np.int64], n_threads: int) -> None:
@@ -146,12 +149,12 @@ class _TablePerTerm(Weights):
     def _fill(self, terms: NDArray[np.int64], table: NormTable, n_threads: int) -> set[str]:
         """Fill in the weights that the table gives. Returns what else the formulas read."""
         segment, n_entries = self._leaf.segment, len(table.tf)
-        lengths = segment.lengths_of(terms)
+        lengths, counts = segment.lengths_of(terms), self.decoded.counts
 
         def weigh(span: slice) -> set[str]:
             some, room = terms[span], np.minimum(lengths[span], n_entries).sum() + 1
             work = np.empty((len(self._formulas), n_entries), np.float32)
-            arrays = WeightTable.of(segment.counts, table.ranks, starts=table.starts, weights=work)
+            arrays = WeightTable.of(counts, table.ranks, starts=table.starts, weights=work)
             entries, sizes = np.empty(room, np.int64), np.empty_like(some)
             seen = np.zeros(n_entries, np.uint32)
             entries = entries[: list_entries(self.postings, arrays, some, seen, entries, sizes)]

@@ -31,8 +31,9 @@ class PlainWeights:
             segment = self._leaf.segment
             lengths = segment.lengths_of(np.array(new))
             found = ranges(segment.offsets[new], lengths)
-            postings = np.repeat(new, lengths), segment.docs[found].astype(np.int64)
-            weights = _finite_weights(self._leaf, self._formulas, *postings, segment.counts[found])
+            (decoded := segment.decoder()).load(np.array(new))
+            postings = np.repeat(new, lengths), decoded.docs[found].astype(np.int64)
+            weights = _finite_weights(self._leaf, self._formulas, *postings, decoded.counts[found])
             self._by_term.update(zip(new, np.hsplit(weights, lengths.cumsum()), strict=False))
 
     def of(self, term: int) -> NDArray[np.float32]:
@@ -59,11 +60,12 @@ class Weights:
         self.ranges = np.empty((segment.shape[1], len(formulas), 2), dtype=np.float32)
         self._states, self._used = np.zeros(segment.shape[1], np.uint8), np.zeros(1, np.int64)
         self._lock = Lock()
-        is_bounded = self.values.size > _MOST_KEPT and _is_mapped(segment.docs)
+        self.decoded = segment.decoder()
+        is_bounded = self.values.size > _MOST_KEPT and _is_mapped(self.decoded.docs)
         self.limit = _MOST_KEPT // len(formulas) if is_bounded else None
         """For each part, the number of weights beyond which the owner should start again."""
         self.postings = PostingLists(
-            segment.shape[0], segment.offsets, segment.docs, self.dense_from,
+            segment.shape[0], segment.offsets, self.decoded.docs, self.dense_from,
             self.values, self.weight_offsets, self.ranges, self._states, self._used,
         )  # fmt: skip
         reset_after_fork(self)
@@ -72,7 +74,7 @@ class Weights:
         """Compute the weights of those `terms` that have none yet."""
         if len(self._missing(terms)):
             with self._lock:
-                terms = self._missing(terms)
+                self.decoded.load(terms := self._missing(terms))
                 terms.sort()
                 repeats = terms[1:] == terms[:-1]
                 if np.count_nonzero(repeats):
@@ -92,7 +94,7 @@ class Weights:
 
     @property
     def is_full(self) -> bool:
-        return self.limit is not None and self._used[0] > self.limit
+        return self.decoded.is_full or (self.limit is not None and self._used[0] > self.limit)
 
     def reset_after_fork(self) -> None:
         """Start again if a thread had claimed a term, since that thread will never finish."""
@@ -121,10 +123,10 @@ class Weights:
 
         def weigh(i: int) -> None:
             skipped = starts[i] - ends[firsts[i]]
-            batch = segment.offsets, segment.docs, terms[firsts[i] : lasts[i] + 1], skipped
+            batch = segment.offsets, self.decoded.docs, terms[firsts[i] : lasts[i] + 1], skipped
             term, doc = np.empty((2, sizes[i]), dtype=np.int64)
-            tf = np.empty(sizes[i], dtype=segment.counts.dtype)
-            kernels.gather(*batch, segment.counts.view(np.uint8), term, doc, tf.view(np.uint8))
+            tf = np.empty(sizes[i], dtype=self.decoded.counts.dtype)
+            kernels.gather(*batch, self.decoded.counts.view(np.uint8), term, doc, tf.view(np.uint8))
             weights = _finite_weights(self._leaf, self._formulas, term, doc, tf)
             layout = self.weight_offsets, self.dense_from, n_documents
             for part, found in enumerate(extremes[:, pieces[i] : pieces[i + 1]]):

@@ -11,10 +11,9 @@ from copy import copy
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from numpy.typing import NDArray
-
 from skrank._storage import folder
-from skrank._storage.parts import Parts, Pieces, array_part, json_part
+from skrank._storage.blocks import SUFFIX
+from skrank._storage.parts import Parts, Pieces, Sliced, array_part, compressed_parts, json_part
 from skrank._storage.values import Decoder, Encoder
 
 Opened = TypeVar("Opened")
@@ -33,8 +32,9 @@ _FORMAT_3 |= {"extra_features", "methods", "retrievers"}
 class Writer:
     """Gathers what is to be saved, so that what cannot be is refused before the disk is touched."""
 
-    def __init__(self) -> None:
+    def __init__(self, compresses: bool = False):
         self.settings: dict[str, Any] = {}
+        self.compresses = compresses
         self.has_texts = True
         self.prefix, self._place, self._encoder = "", "", Encoder()
         self._parts: Pieces = {}
@@ -59,10 +59,11 @@ class Writer:
         if value is not None:
             self.settings[name] = self._encoder.code(value, self._place + name)
 
-    def array(self, name: str, array: NDArray) -> None:
+    def array(self, name: str, array: Sliced) -> None:
         self.add(array_part(name, array))
 
     def add(self, parts: Pieces) -> None:
+        parts = compressed_parts(parts) if self.compresses else parts
         self._parts |= {self.prefix + name: pieces for name, pieces in parts.items()}
 
     def write(
@@ -77,6 +78,8 @@ class Writer:
     @property
     def version(self) -> int:
         """The oldest format that can hold what was gathered."""
+        if any(name.endswith(SUFFIX) for name in self._parts):
+            return 3
         return 1 if self.settings.keys() <= _FORMAT_1 else 2 + _needs_format_3(self.settings)
 
     @property

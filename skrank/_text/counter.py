@@ -19,11 +19,14 @@ _BATCH = 1 << 16
 class TokenCounter:
     """The tokens of folded texts, numbered as they first appear.
 
-    With `in_order`, a row holds every token where it stands, each with the count 1.
+    With `in_order`, a row holds every token where it stands, each with the count 1. Without
+    `grams`, a run in a script without spaces stays whole.
     """
 
-    def __init__(self, kinds: CharacterMap, ignored: Collection[str], in_order: bool) -> None:
-        self._kinds, self._in_order = kinds, in_order
+    def __init__(
+        self, kinds: CharacterMap, ignored: Collection[str], in_order: bool, grams: bool = True
+    ) -> None:
+        self._kinds, self._in_order, self._grams = kinds, in_order, grams
         self._slots = np.zeros((1, 2), np.int64)
         self._pool = np.zeros(0, np.uint32)
         self._offsets = np.zeros(1, np.int64)
@@ -43,7 +46,7 @@ class TokenCounter:
     def add(self, text: str, lengths: np.ndarray) -> None:
         """Count a new row for each part of `text`. The parts have `lengths`, and a space after."""
         codes = _encode(text)
-        spans = _find_words(codes, self._kinds, _known(self._kinds))
+        spans = _find_words(codes, self._kinds, _known(self._kinds), self._grams)
         numbers = self._number(codes, spans)
         ends = np.searchsorted(spans[:, 1], np.cumsum(lengths + 1))
         if self._in_order:
@@ -98,11 +101,13 @@ def _known(kinds: CharacterMap) -> np.ndarray:
     return _KINDS[id(kinds)]
 
 
-def _find_words(codes: np.ndarray, kinds: CharacterMap, known: np.ndarray) -> np.ndarray:
+def _find_words(
+    codes: np.ndarray, kinds: CharacterMap, known: np.ndarray, grams: bool = True
+) -> np.ndarray:
     # A character ends at most two words: itself and a pair.
     spans = np.empty((2 * len(codes), 3), np.int64)
     names = LETTER, MARK, UNSPACED, JOINER, SUFFIX
-    while (found := kernels.find_words(codes, known, names, spans)) < 0:
+    while (found := kernels.find_words(codes, known, names, grams, spans)) < 0:
         new = np.unique(codes[known[codes] == 0])
         known[new] = [kinds[code] for code in new.tolist()]
     return spans[:found]

@@ -30,16 +30,34 @@ def count(
     texts: Iterable[str], analyzer: Analyzer, terms: Known | None = None
 ) -> tuple[Known | list[str], csr_matrix]:
     """Count the sorted `terms` in each text; by default, all the terms that the texts hold."""
-    chunks = _chunks(texts)
+    chunks, is_little = _weighed(_chunks(texts))
+    if is_little:
+        return _count_in_python(list(chain(*chunks)), analyzer, terms)
+    return _count_compiled(chunks, analyzer, terms)
+
+
+def runs_in_order(texts: Iterable[str], analyzer: Analyzer) -> tuple[list[str], NDArray, NDArray]:
+    """The distinct `Analyzer.runs`; the number of each that the texts have; and their offsets."""
+    chunks, is_little = _weighed(_chunks(texts))
+    if is_little:
+        rows = list(map(analyzer.runs, chain(*chunks)))
+        numbers = {run: number for number, run in enumerate(dict.fromkeys(chain(*rows)))}
+        runs = np.fromiter(map(numbers.__getitem__, chain(*rows)), np.int32)
+        return list(numbers), runs, offsets_of(list(map(len, rows)))
+    distinct, matrix = _count_tokens(chunks, analyzer, (), in_order=True, grams=False)
+    return distinct, matrix.indices, matrix.indptr
+
+
+def _weighed(chunks: Iterator[list[str]]) -> tuple[Iterable[list[str]], bool]:
+    """The same chunks, and whether they are too little to be worth the compiled code."""
     read: list[str] = []
     for chunk in chunks:
         size = sum(map(len, chunk)) + len(chunk)
-        if size >= min(LITTLE_TEXT, _CHUNK) and not JIT_THRESHOLD.covers(
-            size * _SECONDS_PER_CHARACTER
-        ):
-            return _count_compiled(chain([read, chunk], chunks), analyzer, terms)
+        seconds = size * _SECONDS_PER_CHARACTER
+        if size >= min(LITTLE_TEXT, _CHUNK) and not JIT_THRESHOLD.covers(seconds):
+            return chain([read, chunk], chunks), False
         read += chunk
-    return _count_in_python(read, analyzer, terms)
+    return [read], True
 
 
 def words_in_order(texts: Iterable[str], analyzer: Analyzer) -> tuple[list[str], NDArray, NDArray]:
@@ -118,18 +136,24 @@ def _count_compiled(
 
 def _count_words(chunks: Iterable[list[str]], analyzer: Analyzer) -> tuple[list[str], csr_matrix]:
     """Unstemmed words, which may repeat, and their counts. For n-grams, rows are in text order."""
-    rules = analyzer.rules
     # As a token, a stop word can still have words that pass, such as the parts of an identifier.
     ignored = [word for word in analyzer.stop_words if not analyzer.words_of([word])[0]]
+    tokens, counts = _count_tokens(chunks, analyzer, ignored, analyzer.ngram_range[1] > 1)
+    words, ends = analyzer.words_of(tokens)
+    return words, counts if ends is None else spread(counts, np.array([0, *ends]))
+
+
+def _count_tokens(
+    chunks: Iterable[list[str]], analyzer: Analyzer, ignored: Sequence[str], in_order: bool,
+    grams: bool = True,
+) -> tuple[list[str], csr_matrix]:  # fmt: skip
     kind = import_compiled("skrank._text.counter").TokenCounter
-    counter = kind(rules.kinds, ignored, in_order=analyzer.ngram_range[1] > 1)
+    counter = kind(analyzer.rules.kinds, ignored, in_order, grams)
     for chunk in filter(None, chunks):
         if analyzer.max_chars:
             chunk = list(map(analyzer.opening, chunk))
-        counter.add(*_fold_together(chunk, rules.fold))
-    tokens, counts = counter.finish()
-    words, ends = analyzer.words_of(tokens)
-    return words, counts if ends is None else spread(counts, np.array([0, *ends]))
+        counter.add(*_fold_together(chunk, analyzer.rules.fold))
+    return counter.finish()
 
 
 def _fold_together(texts: list[str], fold: Callable[[str], str]) -> tuple[str, np.ndarray]:

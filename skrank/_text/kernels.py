@@ -13,7 +13,7 @@ _SPACE = ord(" ")
 
 @compiled
 def find_words(
-    codes: np.ndarray, table: np.ndarray, kinds: tuple[int, ...], spans: np.ndarray
+    codes: np.ndarray, table: np.ndarray, kinds: tuple[int, ...], grams: bool, spans: np.ndarray
 ) -> int:
     """Write the start, end and key of each word of `codes`, which ends with a gap, to `spans`.
 
@@ -49,6 +49,8 @@ def find_words(
                     kind = table[codes[at]]
                 spans[found, 0], spans[found, 1], spans[found, 2] = start, at, 0
                 found += 1
+            if not grams:
+                spans[first, 1], found = at, first + 1
             for i in range(first, found - 1):
                 spans[found, 0], spans[found, 1], spans[found, 2] = spans[i, 0], spans[i + 1, 1], 0
                 found += 1

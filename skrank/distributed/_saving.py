@@ -13,7 +13,8 @@ from skrank._documents.indexes import weights_for
 from skrank._documents.storage import saved_corpus, writer_for
 from skrank._documents.vectorizers import read_vectorizer, vectorizer_parts, warn_of_stemmer
 from skrank._ids import DocumentIds
-from skrank._index import Segment, Snapshot
+from skrank._index import Snapshot
+from skrank._index.stored import read_segment
 from skrank._storage import folder
 from skrank._storage.parts import require
 from skrank._storage.saved import reading
@@ -163,5 +164,5 @@ def _read_shard(
         ids = documents.ids
         belongs = reader.settings["shard"] == [digest, first_row] and len(ids) == size
         require(belongs, "it is a shard of other documents than those that were loaded")
-        index = Snapshot.over(Segment.read(reader.parts, ids, n_terms, n_fields))
+        index = Snapshot.over(read_segment(reader.parts, ids, n_terms, n_fields))
         return Shard(index, first_row, hashes_of(ids.values or ()), documents.metadata)

@@ -25,6 +25,7 @@ from skrank.io._source import StrPath, as_path
 
 if TYPE_CHECKING:
     from skrank._documents import Corpus
+    from skrank._storage.spool import Spool
 
 
 def read_corpus(
@@ -81,19 +82,29 @@ def read_corpus(
         the line and the cause.
     """
     selection = Selection.of(DOCUMENTS, id_field, text_field, metadata)
-    reading, path = Reading(selection, format, encoding, converters=converters), as_path(path)
-    return _collect(records_at(path, reading, include, exclude, gitignore), path, reading)
+    reading = Reading(selection, format, encoding, converters=converters)
+    return corpus_at(as_path(path), reading, include, exclude, gitignore)
+
+
+def corpus_at(
+    path: Path, reading: Reading, include: Globs = None, exclude: Globs = None,
+    gitignore: bool = False, spool: "Spool | None" = None,
+) -> "Corpus":  # fmt: skip
+    """The corpus in a file or a folder. It is held in the `spool`, if there is one."""
+    return _collect(records_at(path, reading, include, exclude, gitignore), path, reading, spool)
 
 
 def read_files(paths: list[Path], reading: Reading) -> "Corpus":
     """The corpus in one file or folder, or in several files that lie side by side."""
     if len(paths) == 1:
-        return _collect(records_at(paths[0], reading), paths[0], reading)
+        return corpus_at(paths[0], reading)
     folder = paths[0].parent
     return _collect(folder_records(folder, paths, reading), folder, reading)
 
 
-def _collect(batches: Iterable[Batch], path: Path, reading: Reading) -> "Corpus":
+def _collect(
+    batches: Iterable[Batch], path: Path, reading: Reading, spool: "Spool | None" = None
+) -> "Corpus":
     from skrank._documents import as_corpus
     from skrank._documents.records import collect
     from skrank._documents.schema import Schema
@@ -101,7 +112,7 @@ def _collect(batches: Iterable[Batch], path: Path, reading: Reading) -> "Corpus"
     selection = reading.selection
     is_named = selection.id_field is not None and not str(selection.id_field).isdecimal()
     schema = Schema(is_from_file=True, is_id_guessed=not is_named)
-    documents = collect(_complete(batches, path, reading), selection, schema)
+    documents = collect(_complete(batches, path, reading), selection, schema, spool=spool)
     return as_corpus(replace(documents, first_lines=reading.first_lines))
 
 

@@ -7,7 +7,7 @@ import pytest
 from sklearn.feature_extraction.text import HashingVectorizer
 
 from skrank import BM25, RM3, BoxBall, DenseRetriever, LatentSemantic, Retriever, ScoreFusion
-from skrank._index import segment as stored_index
+from skrank._index import stored as stored_index
 from tests.storage.samples import DOCUMENTS, QUERIES, forge, forge_settings, manifest_of, part
 
 
@@ -112,13 +112,17 @@ def test_forged_vectors(path, name, dtype, value, reason):
         Retriever.load(path, custom={"encoder": encoder})
 
 
-def test_order_is_checked_across_batches(monkeypatch):
-    monkeypatch.setattr(stored_index, "_CHECKED_AT_A_TIME", 3)
+def test_order_is_checked_across_batches():
+    def check(docs):
+        for start in range(0, 10, 3):
+            stored_index._checked(docs, np.ones(10), slice(start, start + 3), offsets, 5)
+
     offsets = np.array([0, 0, 4, 5, 5, 10])
     docs = np.array([0, 1, 2, 3, 0, 0, 1, 2, 3, 4])
-    assert stored_index._ascend(docs, offsets)
+    check(docs)
     for at in 1, 2, 3, 6, 7, 8, 9:
-        assert not stored_index._ascend(np.where(np.arange(10) == at, docs[at - 1], docs), offsets)
+        with pytest.raises(ValueError, match="out of order"):
+            check(np.where(np.arange(10) == at, docs[at - 1], docs))
 
 
 @pytest.mark.parametrize(

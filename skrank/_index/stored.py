@@ -1,0 +1,169 @@
+"""Opening a saved segment. The postings of a large one are decompressed as searches need them.
+
+The compiled code trusts a segment, so all that it needs is checked before it is used.
+"""
+
+import mmap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skrank._ids import DocumentIds
+from skrank._index.positions import Positions, StoredPositions
+from skrank._index.segment import Decoded, Segment
+from skrank._storage.blocks import BLOCK
+from skrank._storage.parts import Parts, Sliced, require
+from skrank._utils.arrays import ranges, read_only, slices
+from skrank._utils.cache import Cache, cached_property
+from skrank._weighting.notation import Array, Statistics
+
+_COUNTS = ("u8", "u16", "u32", "f64")
+_CHECKED_AT_A_TIME = 1 << 18
+_MOST_DECODED = 1 << 26
+"""Beyond so many postings, or about 340 MB, the decompressed ones are dropped."""
+
+
+def read_segment(parts: Parts, ids: DocumentIds, n_terms: int, n_fields: int = 0) -> Segment:
+    """The segment that `Segment.write` saved."""
+    require(type(n_terms) is int and n_terms >= 0, "its number of terms is impossible")
+    # The lengths come first: they tie the number of documents, and so memory, to a file's size.
+    lengths = parts.weights("lengths", len(ids))
+    docs = parts.sliced("docs", "u32")
+    offsets = parts.offsets("offsets", n_terms, len(docs))
+    names = ["counts"]
+    if any(f"field-0-counts.{kind}" in parts for kind in _COUNTS):
+        names += (f"field-{number}-counts" for number in range(n_fields))
+    arrays = docs, *(parts.sliced(name, *_COUNTS, size=len(docs)) for name in names)
+    segment: Segment
+    if "cf.f64" in parts:
+        segment = StoredSegment(offsets, arrays, ids, lengths, parts.weights("cf", n_terms))
+    else:
+        all_docs, counts, *field_counts = (array[:] for array in arrays)
+        for some in slices(len(docs), _CHECKED_AT_A_TIME):
+            _checked(all_docs, counts, some, offsets, len(ids))
+        segment = Segment(offsets, all_docs, counts, ids, None, field_counts)
+        segment.dl = lengths
+    agree = np.isclose(lengths.sum(), segment.statistics.NL, rtol=1e-6, atol=0)
+    require(agree, "the documents' lengths do not add up to the counts")
+    if "words.json" in parts:
+        read = StoredPositions if isinstance(segment, StoredSegment) else Positions.read
+        segment.positions = read(parts, len(ids), n_fields)
+    return segment
+
+
+def _checked(
+    all_docs: Sliced, all_counts: Sliced, some: slice, offsets: NDArray, n_documents: int
+) -> tuple[NDArray, NDArray]:
+    """A slice of the postings, which are in order also with the posting before them."""
+    before = max(some.start - 1, 0)
+    docs, counts = all_docs[before : some.stop], all_counts[some]
+    known = not len(docs) or docs.max() < n_documents
+    require(known, "a posting names a document that it does not have")
+    rises = docs[1:] > docs[:-1]
+    firsts = offsets[slice(*offsets.searchsorted((before + 1, before + len(docs))))]
+    rises[firsts - before - 1] = True
+    require(rises.all(), "the postings of a term are out of order")
+    positive = counts.min(initial=1) > 0 and np.isfinite(counts.max(initial=1))
+    require(positive, "a count is not a finite number above 0")
+    return docs[some.start - before :], counts
+
+
+class StoredSegment(Segment):
+    """A segment whose `arrays`, the docs, the counts and those of each field, stay in their files.
+
+    Code that reads `docs` or `counts` gets all of them in memory. A search uses a `decoder`.
+    """
+
+    def __init__(
+        self, offsets: NDArray, arrays: Sequence[Sliced], ids: DocumentIds, dl: Array, cf: Array
+    ):
+        self.offsets, self._arrays = read_only(offsets, np.int64), arrays
+        self.ids, self.terms, self.positions = ids, None, None
+        self.shape, self.n_postings = (len(ids), len(offsets) - 1), len(arrays[0])
+        self.dl, self.statistics = dl, Statistics(len(ids), np.diff(offsets), cf)
+        self.count_type, self.cache = arrays[1].dtype.newbyteorder("="), Cache()
+        self._decoder: _Decoder | None = None
+
+    @cached_property
+    def docs(self) -> NDArray[np.uint32]:  # type: ignore[override]
+        return self._whole.docs
+
+    @cached_property
+    def counts(self) -> NDArray:  # type: ignore[override]
+        return self._whole.counts
+
+    @cached_property
+    def field_counts(self) -> tuple[NDArray, ...]:  # type: ignore[override]
+        return tuple(array[:] for array in self._arrays[2:])
+
+    @cached_property
+    def _whole(self) -> Decoded:
+        decoder = self.decoder()
+        decoder.load(np.arange(self.shape[1]))
+        return Decoded(decoder.docs, decoder.counts)
+
+    def decoder(self) -> Decoded:
+        if "_whole" in vars(self):
+            return self._whole
+        if (decoder := self._decoder) is None or decoder.is_full:
+            decoder = self._decoder = _Decoder(self)
+        return decoder
+
+    def docs_of(self, ordinal: int) -> NDArray[np.uint32]:
+        (decoder := self.decoder()).load(np.array([ordinal]))
+        return decoder.docs[self.offsets[ordinal] : self.offsets[ordinal + 1]]
+
+    def postings_at(self, some: slice) -> tuple[NDArray[np.uint32], NDArray]:
+        try:
+            docs, counts = _checked(
+                self._arrays[0], self._arrays[1], some, self.offsets, self.shape[0]
+            )
+            are_within = counts.dtype.kind == "f" or (counts <= self.norms("dl")[docs]).all()
+            require(are_within, "a count exceeds the length of its document")
+        except ValueError as error:
+            raise ValueError(f"The saved index is damaged: {error}.") from error
+        return docs, counts
+
+    def _arrays_to_write(self) -> Sequence[Sliced]:
+        return self._arrays
+
+
+class _Decoder(Decoded):
+    """Fills in the blocks of the terms that are loaded. Other blocks take no memory.
+
+    It needs no lock, since threads can only write the same values to a block.
+    """
+
+    def __init__(self, segment: StoredSegment):
+        size, dtype = segment.n_postings, segment.count_type
+        self._segment, self._filled = (
+            segment,
+            (_untouched(size, np.uint32), _untouched(size, dtype)),
+        )
+        super().__init__(*(read_only(array, array.dtype) for array in self._filled))
+        self._has_term = np.zeros(segment.shape[1], bool)
+        self._has_block = np.zeros(-(-size // BLOCK), bool)
+
+    def load(self, ordinals: NDArray) -> None:
+        if self._has_term.take(ordinals).all():
+            return
+        offsets = self._segment.offsets
+        firsts, ends = offsets[ordinals] // BLOCK, -(-offsets[1:][ordinals] // BLOCK)
+        blocks = np.unique(ranges(firsts, ends - firsts))
+        for block in blocks[~self._has_block[blocks]].tolist():
+            some = slice(block * BLOCK, (block + 1) * BLOCK)
+            self._filled[0][some], self._filled[1][some] = self._segment.postings_at(some)
+            self._has_block[block] = True
+        self._has_term[ordinals] = True
+        self.is_full = int(self._has_block.sum()) * BLOCK > _MOST_DECODED
+
+
+def _untouched(size: int, dtype: Any) -> NDArray:
+    """An array whose memory is taken from the system a small page at a time, as it is written.
+
+    NumPy would ask for huge pages, of which a few scattered blocks would take up all.
+    """
+    memory = mmap.mmap(-1, max(size * np.dtype(dtype).itemsize, 1), access=mmap.ACCESS_COPY)
+    return np.frombuffer(memory, dtype, size)
