@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -115,16 +116,12 @@ class CorpusOptions(Records):
     def _corpus(
         self, source: str, columns: Iterable[str], spool: "Spool | None"
     ) -> "skrank.Corpus":
-        from skrank._fields import DOCUMENTS, Selection
-        from skrank.io._corpus import corpus_at
-        from skrank.io._records import Reading
-        from skrank.io._source import as_path
+        from skrank.io._corpus import spooled_corpus
 
-        fields = id_field_of(self.id_field), self.text_field or None, self._kept(columns)
-        reading = Reading(Selection.of(DOCUMENTS, *fields), self.corpus_format, self.encoding)
+        read = skrank.io.read_corpus if spool is None else partial(spooled_corpus, spool)
         with working(f"Reading {source}"):
-            files = self.include, self.exclude, self.gitignore
-            return corpus_at(as_path(source), reading, *files, spool)
+            files: dict[str, Any] = {name: getattr(self, name) for name in _FOR_FILES[1:]}
+            return read(source, format=self.corpus_format, **files, **self._fields(columns))
 
     def _dataset(self, source: str, columns: Iterable[str], **options: Any) -> "skrank.Dataset":
         self._refuse("a data set", *_FOR_FILES)

@@ -156,16 +156,19 @@ class _Cells(Lazy[object]):
     """Metadata that is decoded only when it is asked for."""
 
     def __init__(self, name: str, texts: Sequence[str]):
-        self._name, self.texts = name, texts
+        self._name, self._texts = name, texts
 
     def __len__(self) -> int:
-        return len(self.texts)
+        return len(self._texts)
 
     def item(self, row: int) -> object:
-        return next(self._decoded(map(self.texts.__getitem__, [row])))
+        return next(self._decoded(map(self._texts.__getitem__, [row])))
 
     def __iter__(self) -> Iterator[object]:
-        return self._decoded(self.texts)
+        return self._decoded(self._texts)
+
+    def as_json(self) -> Sequence[str]:
+        return self._texts
 
     def _decoded(self, texts: Iterable[str]) -> Iterator[object]:
         decoder = Decoder({}, estimators=False)
@@ -186,7 +189,7 @@ class _Cells(Lazy[object]):
 
 def _as_json(name: str, cells: Sequence[object]) -> Iterable[str]:
     if isinstance(cells, _Cells):
-        yield from cells.texts
+        yield from cells.as_json()
         return
     encoder, dump = Encoder(), json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
     yield from ("" if cell is None else dump(encoder.encode(cell, name)) for cell in cells)

@@ -26,7 +26,7 @@ class StoredIds(DocumentIds):
 
     def __init__(self, parts: Parts, size: int):
         [texts] = parts.texts("id", 1, size)
-        super().__init__(size, Texts(texts.content[:], texts.offsets))
+        super().__init__(size, texts.decompressed())
         self.names, self.tie_order = self.values, parts.array("id-order", "u32", size=size)
         is_listed = np.zeros(size + 1, bool)
         is_listed[self.tie_order.clip(max=size)] = True

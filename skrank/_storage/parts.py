@@ -179,23 +179,26 @@ class Texts(Lazy[str]):
     """Texts that are decoded only when they are asked for."""
 
     def __init__(self, content: Sliced, offsets: NDArray[np.int64]):
-        self.content, self.offsets = content, offsets
+        self._content, self._offsets = content, offsets
 
     def __len__(self) -> int:
-        return len(self.offsets) - 1
+        return len(self._offsets) - 1
 
     def item(self, row: int) -> str:
-        return str(self.content[self.offsets[row] : self.offsets[row + 1]].data, *_UTF8)
+        return str(self._content[self._offsets[row] : self._offsets[row + 1]].data, *_UTF8)
+
+    def decompressed(self) -> "Texts":
+        return Texts(self._content[:], self._offsets)
 
     def take(self, rows: NDArray) -> list[str]:
-        """The texts of some rows, if the content is not compressed."""
-        content, offsets = self.content[:].data, self.offsets
+        """The texts of some rows. Unless they are `decompressed`, this reads all the content."""
+        content, offsets = self._content[:].data, self._offsets
         spans = zip(offsets[rows].tolist(), offsets[1:][rows].tolist(), strict=True)
         return [str(content[start:end], *_UTF8) for start, end in spans]
 
     def __iter__(self) -> Iterator[str]:
         for first in range(0, len(self), _TEXTS_AT_A_TIME):
-            offsets = self.offsets[first : first + _TEXTS_AT_A_TIME + 1]
-            content = self.content[offsets[0] : offsets[-1]].data
+            offsets = self._offsets[first : first + _TEXTS_AT_A_TIME + 1]
+            content = self._content[offsets[0] : offsets[-1]].data
             spans = pairwise((offsets - offsets[0]).tolist())
             yield from [str(content[start:end], *_UTF8) for start, end in spans]

@@ -82,22 +82,24 @@ def read_corpus(
         the line and the cause.
     """
     selection = Selection.of(DOCUMENTS, id_field, text_field, metadata)
-    reading = Reading(selection, format, encoding, converters=converters)
-    return corpus_at(as_path(path), reading, include, exclude, gitignore)
+    reading, path = Reading(selection, format, encoding, converters=converters), as_path(path)
+    return _collect(records_at(path, reading, include, exclude, gitignore), path, reading)
 
 
-def corpus_at(
-    path: Path, reading: Reading, include: Globs = None, exclude: Globs = None,
-    gitignore: bool = False, spool: "Spool | None" = None,
+def spooled_corpus(
+    spool: "Spool", path: StrPath, *, id_field: Field | None, text_field: Fields, metadata: Fields,
+    format: str | None, encoding: str | None, **files: Any,
 ) -> "Corpus":  # fmt: skip
-    """The corpus in a file or a folder. It is held in the `spool`, if there is one."""
-    return _collect(records_at(path, reading, include, exclude, gitignore), path, reading, spool)
+    """The corpus of `read_corpus`, held in a temporary file and not in memory."""
+    selection = Selection.of(DOCUMENTS, id_field, text_field, metadata)
+    reading, path = Reading(selection, format, encoding), as_path(path)
+    return _collect(records_at(path, reading, **files), path, reading, spool)
 
 
 def read_files(paths: list[Path], reading: Reading) -> "Corpus":
     """The corpus in one file or folder, or in several files that lie side by side."""
     if len(paths) == 1:
-        return corpus_at(paths[0], reading)
+        return _collect(records_at(paths[0], reading), paths[0], reading)
     folder = paths[0].parent
     return _collect(folder_records(folder, paths, reading), folder, reading)
 
