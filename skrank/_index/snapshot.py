@@ -13,8 +13,16 @@ from skrank._ids import DocumentIds
 from skrank._index.matching import ClauseKey, ClausePostings, postings, summed, summed_words
 from skrank._index.positions import Positions
 from skrank._index.segment import Segment
-from skrank._index.terms import TermMap, Vocabulary, terms_at, widened
-from skrank._utils.arrays import offsets_of, owners, ranges
+from skrank._index.terms import (
+    ListedTerms,
+    NearlyAllTerms,
+    TermMap,
+    Vocabulary,
+    VocabularyChange,
+    terms_at,
+    widened,
+)
+from skrank._utils.arrays import distinct_of, offsets_of, owners, ranges
 from skrank._utils.cache import Cache, cached_property
 from skrank._utils.pickling import by_arguments
 from skrank._utils.sequences import LiveDocs, Segments
@@ -351,9 +359,8 @@ class Snapshot(Index):
         """
         if self.is_merged and not self.segments.is_compact:
             return self.merged().updated(removed, added, ids)
-        added = added or self._empty_segment()
         statistics, term_maps = self._statistics_after(removed, added)
-        segments = self.segments.updated(removed, added, added.shape[0])
+        segments = self.segments.updated(removed, added, added.shape[0] if added else 0)
         term_maps = term_maps and term_maps[: len(segments.parts)]
         snapshot = Snapshot(segments, term_maps, ids, statistics)
         # Each segment breaks ties in its own order, which must be that of the whole.
@@ -362,30 +369,42 @@ class Snapshot(Index):
         return snapshot if first is None else snapshot._merged_from(first)
 
     def _statistics_after(
-        self, removed: NDArray[np.int64], added: Segment
+        self, removed: NDArray[np.int64], added: Segment | None
     ) -> tuple[Statistics, list[TermMap] | None]:
         """The statistics after a change, and the term maps of the segments and of `added`."""
-        df, cf = self.statistics.df.copy(), self.statistics.cf.copy()
-        N = self.shape[0] - len(removed) + added.shape[0]
-        _, _, touched, counts = self._postings_of(removed)
-        np.subtract.at(df, touched, 1)
-        np.subtract.at(cf, touched, counts.astype(np.float64))
-        cf[touched[df[touched] == 0]] = 0  # Fractions may have left a rounding error.
-        own = added.statistics
-        if added.terms is None:  # Bare counts keep their columns, used or not.
-            return Statistics(N, df + own.df, cf + own.cf), None
-        places, is_new = self._vocabulary().places_of(added.terms)
-        df[places[~is_new]] += own.df[~is_new]
-        cf[places[~is_new]] += own.cf[~is_new]
-        dropped, inserted = np.unique(touched[df[touched] == 0]), places[is_new]
-        places = places - dropped.searchsorted(places)
-        if len(dropped):
-            df, cf = np.delete(df, dropped), np.delete(cf, dropped)
-        if len(inserted):
-            df = np.insert(df, places[is_new], own.df[is_new])
-            cf = np.insert(cf, places[is_new], own.cf[is_new])
-        term_maps = [term_map.updated(dropped, inserted) for term_map in self._maps()]
-        return Statistics(N, df, cf), [*term_maps, TermMap.of(places + is_new.cumsum() - is_new)]
+        before, (_, _, columns, counts) = self.statistics, self._postings_of(removed)
+        gone = distinct_of(columns)
+        places = gone.searchsorted(columns)
+        lost_df, lost_cf = np.bincount(places), np.bincount(places, counts)
+        has_terms = self.segments.parts[0].terms is not None
+        stays = (before.df[gone] > lost_df) | (not has_terms)  # Bare counts keep their columns.
+        joining, is_new = np.empty(0, np.int64), np.empty(0, bool)
+        if added is not None:
+            joining, is_new = self._places_of(added)
+            stays |= np.isin(gone, joining[~is_new], kind="sort")
+        change = VocabularyChange(gone[~stays], joining[is_new])
+        df, cf = change.applied_to(before.df), change.applied_to(before.cf)
+        gone = change.moved(gone[stays])
+        df[gone] -= lost_df[stays]
+        cf[gone] = (cf[gone] - lost_cf[stays]) * (df[gone] > 0)  # A fraction may leave a remainder.
+        N, NL = before.N - len(removed), before.NL - float(lost_cf.sum())
+        maps = [each.updated(change) for each in self._maps()] if has_terms else []
+        if added is not None:
+            joining = change.moved(joining)
+            joining[is_new] = change.new
+            df[joining] += added.statistics.df
+            cf[joining] += added.statistics.cf
+            N, NL = N + added.shape[0], NL + added.statistics.NL
+            maps.append(ListedTerms.of(joining))
+        after = Statistics(N, df, cf)
+        if all(each.counts.dtype.kind == "u" for each in (*self.segments.parts, added) if each):
+            vars(after)["NL"] = NL  # With whole numbers, this is exactly the sum of cf.
+        return after, maps if has_terms else None
+
+    def _places_of(self, added: Segment) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        if added.terms is None:
+            return np.arange(self.shape[1]), np.zeros(self.shape[1], bool)
+        return self._vocabulary().places_of(added.terms)
 
     def _merged_from(self, first: int) -> "Snapshot":
         if first == 0:
@@ -393,7 +412,7 @@ class Snapshot(Index):
         rows = np.arange(self.segments.starts[first], self.shape[0])
         ids = DocumentIds(len(rows), self.ids.take(rows), self.ids.numbered)
         segment, columns = _merge(self.leaves[first:], ids)
-        maps = self.term_maps and [*self.term_maps[:first], TermMap.of(columns)]
+        maps = self.term_maps and [*self.term_maps[:first], ListedTerms.of(columns)]
         segments = self.segments.merged(first, lambda _: segment)
         return Snapshot(segments, maps, self.ids, self.statistics)
 
@@ -404,7 +423,7 @@ class Snapshot(Index):
         return Segment(offsets, docs, counts, DocumentIds(0), [] if has_terms else None)
 
     def _maps(self) -> Sequence[TermMap]:
-        return self.term_maps or [TermMap.of(np.arange(self.shape[1]))]
+        return self.term_maps or [NearlyAllTerms(*[LiveDocs.all(self.shape[1])] * 2)]
 
     def _vocabulary(self) -> Vocabulary:
         dictionaries = [segment.terms or [] for segment in self.segments.parts]
@@ -420,8 +439,7 @@ def _merge(leaves: Sequence[Leaf], ids: DocumentIds) -> tuple[Segment, NDArray]:
         # Only the terms that still have postings in these segments stay in the dictionary.
         own_columns = []
         for (_, term_map), [counts, *_] in zip(dictionaries, matrices, strict=True):
-            own = np.full(counts.shape[1], -1)
-            own[term_map.ordinals] = term_map.columns
+            own = term_map.columns_of(np.arange(counts.shape[1]))
             own_columns.append(np.where(np.diff(counts.indptr) > 0, own, -1))
         columns = np.sort(np.concatenate(own_columns), kind="stable")
         columns = columns[np.diff(columns, prepend=-1) > 0]

@@ -6,7 +6,7 @@ terms of all live documents, which is the column that a freshly fitted vectorize
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,23 +15,23 @@ from scipy import sparse
 
 from skrank._utils.arrays import offsets_of
 from skrank._utils.cache import cached_property
-from skrank._utils.sequences import Lazy
+from skrank._utils.sequences import Lazy, LiveDocs
 from skrank._weighting.notation import Statistics
 
 
-class TermMap(NamedTuple):
+class ListedTerms(NamedTuple):
     """The ascending `ordinals` of a segment's terms in the vocabulary, and their `columns`.
 
     A term leaves the vocabulary when its last document is deleted. Its postings stay until a merge.
     """
 
-    ordinals: NDArray[np.int32]
-    columns: NDArray[np.int32]
+    ordinals: NDArray[np.int64]
+    columns: NDArray[np.int64]
 
     @classmethod
-    def of(cls, columns: NDArray) -> "TermMap":
+    def of(cls, columns: NDArray[np.int64]) -> "ListedTerms":
         """The map of a segment all of whose terms are in the vocabulary."""
-        return cls(np.arange(len(columns), dtype=np.int32), columns.astype(np.int32))
+        return cls(np.arange(len(columns)), columns)
 
     def columns_of(self, ordinals: NDArray) -> NDArray[np.int64]:
         """The column of each ordinal, or -1."""
@@ -41,28 +41,91 @@ class TermMap(NamedTuple):
         """The ordinal of each column, or -1."""
         return _look_up(self.columns, self.ordinals, columns)
 
-    def updated(self, dropped: NDArray, inserted: NDArray) -> "TermMap":
-        """The map once some columns are `dropped`, and new ones `inserted` before some others."""
-        ordinals, columns = self
-        if len(dropped):
-            own = columns.searchsorted(dropped.astype(np.int32))[self.ordinals_of(dropped) >= 0]
-            ordinals, columns = np.delete(ordinals, own), np.delete(columns, own)
-        if not len(dropped) + len(inserted):
-            return self
+    def columns_from(self, ordinals: NDArray, size: int) -> NDArray[np.int64]:
+        """The first column that the segment has from each ordinal on, or else `size`."""
+        return np.append(self.columns, size)[self.ordinals.searchsorted(ordinals)]
+
+    def updated(self, change: "VocabularyChange") -> "ListedTerms":
+        kept = change.kept_of(self.columns)
+        return ListedTerms(self.ordinals[kept], change.moved(self.columns[kept]))
+
+
+class NearlyAllTerms(NamedTuple):
+    """The term map of the first segment, which has the methods of `ListedTerms`.
+
+    It lists only the exceptions, so that an update need not touch every term. Those are the
+    `ordinals` that have left the vocabulary, and the `columns` that the segment lacks.
+    """
+
+    ordinals: LiveDocs
+    columns: LiveDocs
+
+    def columns_of(self, ordinals: NDArray) -> NDArray[np.int64]:
+        return _translate(self.ordinals, self.columns, ordinals)
+
+    def ordinals_of(self, columns: NDArray) -> NDArray[np.int64]:
+        return _translate(self.columns, self.ordinals, columns)
+
+    def columns_from(self, ordinals: NDArray, size: int) -> NDArray[np.int64]:
+        return self.columns.docs_of(self.ordinals.rows_of(ordinals))
+
+    def updated(self, change: "VocabularyChange") -> "NearlyAllTerms":
+        dropped, lacking = change.dropped, self.columns.deleted
+        ordinals = self.ordinals.without(
+            self.columns.rows_of(dropped[~self.columns.lacks(dropped)])
+        )
+        lacking = np.concatenate([change.moved(lacking[change.kept_of(lacking)]), change.new])
+        lacking.sort(kind="stable")
+        return NearlyAllTerms(ordinals, LiveDocs(len(ordinals) + len(lacking), lacking))
+
+
+TermMap = ListedTerms | NearlyAllTerms
+
+
+class VocabularyChange:
+    """Some ascending columns are `dropped`, and new terms are `inserted` before some others."""
+
+    def __init__(self, dropped: NDArray[np.int64], inserted: NDArray[np.int64]):
+        self.dropped = dropped
+        self.new = inserted - dropped.searchsorted(inserted) + np.arange(len(inserted))
+        """The columns that the new terms get."""
         # From each dropped column on, all fall by 1. From each insertion on, all rise by 1.
-        places = np.concatenate([dropped, inserted]).astype(np.int32)
-        order = places.argsort(kind="stable")
-        shifts = offsets_of(np.where(order < len(dropped), -1, 1)).astype(np.int32)
-        bounds = np.concatenate([[0], columns.searchsorted(places[order]), [len(columns)]])
-        return TermMap(ordinals, columns + shifts.repeat(bounds[1:] - bounds[:-1]))
+        self._places = np.sort(np.concatenate([[0], dropped + 1, inserted]))
+        self._shifts = inserted.searchsorted(self._places, "right")
+        self._shifts -= dropped.searchsorted(self._places)
+        self._growth = len(inserted) - len(dropped)
+
+    def kept_of(self, columns: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Which of some ascending columns stay."""
+        kept, places = np.ones(len(columns), bool), columns.searchsorted(self.dropped)
+        kept[places[places < columns.searchsorted(self.dropped, "right")]] = False
+        return kept
+
+    def moved(self, columns: NDArray[np.int64]) -> NDArray[np.int64]:
+        """What some columns that stay are after the change."""
+        return columns + self._shifts[self._places.searchsorted(columns, "right") - 1]
+
+    def applied_to(self, by_column: NDArray) -> NDArray:
+        """A copy of an array with an element for each column. A new term's is 0."""
+        result = np.empty(len(by_column) + self._growth, by_column.dtype)
+        runs = pairwise([*self._places.tolist(), len(by_column)])
+        for (start, end), shift in zip(runs, self._shifts.tolist(), strict=True):
+            end = min(end, len(result) - shift)
+            result[start + shift : end + shift] = by_column[start:end]
+        result[self.new] = 0
+        return result
 
 
 def _look_up(keys: NDArray, values: NDArray, wanted: NDArray) -> NDArray[np.int64]:
     if not len(keys):
         return np.full(len(wanted), -1)
-    places = keys.searchsorted(wanted.astype(keys.dtype))  # In another type, all would be copied.
-    is_held = keys.take(places, mode="clip") == wanted
-    return np.where(is_held, values.take(places, mode="clip"), np.int64(-1))
+    places = keys.searchsorted(wanted)
+    return np.where(keys.take(places, mode="clip") == wanted, values.take(places, mode="clip"), -1)
+
+
+def _translate(source: LiveDocs, target: LiveDocs, numbers: NDArray) -> NDArray[np.int64]:
+    found = target.docs_of(source.rows_of(numbers))
+    return np.where(source.lacks(numbers), -1, found) if len(source.deleted) else found
 
 
 class Vocabulary(Lazy[str]):
@@ -81,23 +144,20 @@ class Vocabulary(Lazy[str]):
     def places_of(self, wanted: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """The column that each term has or would take, and whether it is new."""
         places, is_new = np.full(len(wanted), self._size), np.ones(len(wanted), dtype=bool)
-        for terms, (ordinals, columns) in self._segments:
+        for terms, term_map in self._segments:
             own, is_absent = places_in(terms, wanted)
-            following = ordinals.searchsorted(own.astype(np.int32))
-            inside = np.flatnonzero(following < len(ordinals))
-            following = following[inside]
-            places[inside] = np.minimum(places[inside], columns[following])
-            is_new[inside] &= is_absent[inside] | (ordinals[following] != own[inside])
+            places = np.minimum(places, term_map.columns_from(own, self._size))
+            is_new &= is_absent | (term_map.columns_of(own) < 0)
         return places, is_new
 
     def find(self, term: str) -> int:
         """The column of one term, or -1."""
-        for terms, (ordinals, columns) in self._segments:
+        for terms, term_map in self._segments:
             ordinal = bisect_left(terms, term)
             if terms[ordinal : ordinal + 1] == [term]:
-                place = ordinals.searchsorted(np.int32(ordinal))
-                if place < len(ordinals) and ordinals[place] == ordinal:
-                    return int(columns[place])
+                [column] = term_map.columns_of(np.array([ordinal])).tolist()
+                if column >= 0:
+                    return column
         return -1
 
     @cached_property

@@ -245,4 +245,6 @@ def _side_weight(mixture: str, fixed: float | None, mu: float | None, length: An
         return 1.0
     if fixed is not None:
         return fixed
-    return 0.5 if mu is None else divide(length, length + mu)
+    if mu is None:
+        return 0.5
+    return length / (length + mu) if mu else divide(length, length)

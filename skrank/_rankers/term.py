@@ -149,8 +149,7 @@ class FittedModel(Stage):
         for name, value in inputs.items():
             setattr(formula, f"_{name}", value)
         self._parts = formula._parts()
-        self._informative = formula._informative(index.statistics.df, index.statistics.N)
-        self._keeps_all, self.matches_all = self._informative.all(), bool(formula._match_all())
+        self.matches_all = bool(formula._match_all())
         for part in self._parts:
             part._prepare(index)
         biases = [bias for part in self._parts for bias in part._biases(index)]
@@ -188,14 +187,12 @@ class FittedModel(Stage):
 
     def terms(self, queries: QueryVectors | StructuredQuery) -> QueryTerms:
         """The terms of `queries`, or of a structured query's parts, that the model keeps."""
-        statistics, kept = self.index.statistics, None
+        statistics = self.index.statistics
         if isinstance(queries, StructuredQuery):
             statistics, queries = statistics.with_clauses(queries.clauses), queries.parts
-            kept = self.formula._informative(statistics.df[queries.terms], statistics.N)
-        elif not self._keeps_all:
-            kept = self._informative[queries.terms]
         offsets, term, qtf = queries.offsets, queries.terms, queries.qtf
-        if not (kept is None or kept.all()):
+        kept = self.formula._informative(statistics.df[term], statistics.N)
+        if np.count_nonzero(kept) < len(kept):
             offsets, term, qtf = offsets_of(kept)[offsets], term[kept], qtf[kept]
         return QueryTerms(offsets, term, qtf, statistics)
 

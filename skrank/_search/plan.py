@@ -46,7 +46,7 @@ class Plan:
 
     def __getitem__(self, some: slice) -> "Plan":
         offsets = self.offsets[some.start : some.stop + 1]
-        plan = self._with(offsets - offsets[0], self.terms, np.arange(offsets[0], offsets[-1]))
+        plan = self._with(offsets - offsets[0], self.terms, slice(offsets[0], offsets[-1]))
         return replace(plan, scales=self.scales[some], constants=self.constants[some])
 
     def check(self) -> None:
@@ -74,9 +74,11 @@ class Plan:
     def with_terms(self, terms: NDArray) -> "Plan":
         """The plan with other numbers for its terms. An entry whose number is -1 is dropped."""
         held = terms >= 0
+        if np.count_nonzero(held) == len(held):
+            return self._with(self.offsets, terms, slice(None))
         return self._with(offsets_of(held)[self.offsets], terms, held)
 
-    def _with(self, offsets: NDArray, terms: NDArray, entries: NDArray) -> "Plan":
+    def _with(self, offsets: NDArray, terms: NDArray, entries: NDArray | slice) -> "Plan":
         by_entry = terms[entries], self.df[entries], self.factors[entries]
         return Plan(offsets, *by_entry, self.scales, self.constants, self.match_all)
 

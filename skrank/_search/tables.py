@@ -5,7 +5,7 @@ postings then share a few thousand pairs. No formula has to say what it reads. I
 the table, and the result is used only if it read nothing that the table leaves open.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +14,22 @@ from numpy.typing import NDArray
 from skrank._index import Leaf, Segment
 from skrank._index.segment import BATCH
 from skrank._search.kernels import scratch
-from skrank._search.kernels.tables import fill_each, list_entries, rank_ranges
-from skrank._search.kernels.types import WeightTable
-from skrank._search.weights import Weights, evaluate
-from skrank._utils.arrays import offsets_of, owners, ranges, read_only, slices, slices_by
-from skrank._utils.concurrency import run_all
-from skrank._weighting.notation import Formula, Postings
+from skrank._search.kernels.tables import decode, encode, fill_each, gather_pairs
+from skrank._search.kernels.types import TermTables, WeightTable
+from skrank._search.weights import Weights, evaluate, layout_of
+from skrank._utils.arrays import distinct_of, offsets_of, owners, ranges, slices, slices_by
+from skrank._utils.cache import LRUCache
+from skrank._utils.concurrency import Lock, run_all
+from skrank._weighting.notation import Array, Formula, Postings
 
 _TABLE_FROM = 10_000
 """With fewer postings than this, a table saves less than it costs."""
 _POSTINGS_PER_ENTRY = 100
 """A segment with so many postings for each possible pair is not scanned for those that occur."""
-_SCANNED_AT_A_TIME = 1 << 20
-_NO_ENTRIES = np.empty(0, np.int64)
+_USUAL_COUNT = 3
+"""Counts up to this one are taken to occur with every norm."""
+_SMALL_TABLE = 1 << 16
+"""A table of up to so many entries is used however few the postings are."""
 
 
 class NormTable(NamedTuple):
@@ -34,30 +37,28 @@ class NormTable(NamedTuple):
 
     norm: str
     """Either "dl" or "max_tf"."""
+    norms: Array
+    """The distinct norms, ascending."""
     ranks: NDArray[np.uint16]
-    """The place of each document's norm among the distinct ones."""
+    """The place of each document's norm among those."""
     starts: NDArray[np.int64]
-    tf: NDArray
-    """Each entry's count."""
-    values: NDArray
-    """Each entry's norm."""
+    entries: NDArray[np.int64]
+    """Those that a posting may have, ascending. The others are gaps."""
+    pairs: Array
+    """A row of the counts of those entries, and a row of their norms."""
 
     def evaluate(
-        self, leaf: Leaf, formulas: Sequence[Formula],
-        entries: NDArray | None = None, ordinals: NDArray | None = None,
-    ) -> tuple[NDArray[np.float32], set[str]]:  # fmt: skip
-        """The weights of all entries, or of some, each with a term; and what else was read.
+        self, leaf: Leaf, formulas: Sequence[Formula], pairs: Array, **known: Callable[[], NDArray]
+    ) -> tuple[NDArray[np.float32], set[str]]:
+        """The weights of some `pairs`, and what the formulas read that is not `known` of them.
 
-        An attribute that the table leaves open gets a stand-in. The weights are valid only if the
-        formulas read no such attribute.
+        Such an attribute gets a stand-in, so the weights are valid only if there is none.
         """
-        tf, norms = (a.copy() if entries is None else a.take(entries) for a in self[-2:])
-        known = {self.norm: lambda: norms}
-        if ordinals is not None:
-            known["term"] = lambda: leaf.columns_of(ordinals)
+        tf, norms = pairs
+        known[self.norm] = lambda: norms
         stand_ins = dict.fromkeys(("term", "doc"), lambda: np.zeros(len(tf), np.int64))
         stand_ins |= dict.fromkeys(("dl", "max_tf"), lambda: norms)
-        postings = Postings(tf, leaf.statistics, **stand_ins | known)
+        postings = Postings(tf.copy(), leaf.statistics, **stand_ins | known)
         try:
             weights = evaluate(formulas, postings)
         except Exception:
@@ -69,13 +70,13 @@ class NormTable(NamedTuple):
 
 def norm_table(segment: Segment, norm: str) -> NormTable | None:
     """The segment's table for a norm, if it has few enough entries to help."""
-    if segment.n_postings < _TABLE_FROM or segment.count_type not in (np.uint8, np.uint16):
-        return None
     return segment.cache.of("tables").get(norm, lambda: _make_table(segment, norm))
 
 
 def _make_table(segment: Segment, norm: str) -> NormTable | None:
-    values = segment.norms(norm)
+    if not segment.n_postings or segment.count_type not in (np.uint8, np.uint16):
+        return None
+    values, n_counts = segment.norms(norm), np.iinfo(segment.count_type).max + 1
     if values.dtype.kind != "u" or (largest := int(values.max())) >= 1 << 24:
         return None
     occurs = np.zeros(largest + 1, bool)
@@ -83,27 +84,38 @@ def _make_table(segment: Segment, norm: str) -> NormTable | None:
     if len(distinct := np.flatnonzero(occurs)) > 1 << 16:
         return None
     ranks = (occurs.cumsum() - 1).clip(min=0).astype(np.uint16)[values]
-    # Each count gets an entry for every rank from `low` to `high`. No count exceeds its norm.
-    low = distinct.searchsorted(np.arange(np.iinfo(segment.count_type).max + 1))
-    low[0], high = len(distinct), np.full(len(low), len(distinct) - 1)
-    if (high - low + 1).sum() * _POSTINGS_PER_ENTRY > segment.n_postings:
-        low, high = np.full((2, len(low)), [[len(distinct)], [0]])
-        for some in slices(segment.n_postings, _SCANNED_AT_A_TIME):
-            docs, counts = (read_only(each, each.dtype) for each in segment.postings_at(some))
-            rank_ranges(docs, WeightTable.of(counts, ranks), low, high)
-    sizes = np.maximum(high - low + 1, 0)
-    offsets = offsets_of(sizes)
-    if offsets[-1] > segment.n_postings / 2:
+    # No count exceeds its norm. Only a scan tells which of the remaining pairs occur.
+    largest = min(largest, n_counts - 1)
+    low = distinct.searchsorted(np.arange(largest + 1))
+    low[0] = len(distinct)
+    is_scanned = (len(distinct) - low).sum() * _POSTINGS_PER_ENTRY > segment.n_postings
+    low = low[: _USUAL_COUNT + 1] if is_scanned else low
+    sizes = len(distinct) - low
+    keys = [owners(offsets_of(sizes)) << 16 | ranges(low, sizes)]
+    for some in slices(segment.n_postings if is_scanned else 0, 32 * BATCH):
+        docs, counts = segment.postings_at(some)
+        unusual = np.flatnonzero(counts > _USUAL_COUNT)
+        found = counts[unusual].astype(np.int64) << 16 | ranks[docs[unusual]]
+        keys.append(distinct_of(found))
+    tf, rank = np.divmod(distinct_of(np.concatenate(keys)), 1 << 16)
+    # Each count gets an entry for every rank from its lowest to its highest.
+    low, high = np.full((2, n_counts), [[len(distinct)], [0]])
+    np.minimum.at(low, tf, rank)
+    np.maximum.at(high, tf, rank)
+    offsets = offsets_of(sizes := np.maximum(high - low + 1, 0))
+    if offsets[-1] > max(segment.n_postings / 2, _SMALL_TABLE):
         return None
-    tf, values = owners(offsets).astype(np.float64), distinct[ranges(low, sizes)]
-    return NormTable(norm, ranks, offsets[:-1] - low, tf, values.astype(np.float64))
+    starts, norms = offsets[:-1] - low, distinct.astype(np.float64)
+    return NormTable(norm, norms, ranks, starts, starts[tf] + rank, np.array([tf, norms[rank]]))
 
 
 def cheapest_weights(leaf: Leaf, formulas: Sequence[Formula]) -> Weights:
     """Weights that evaluate the formulas as seldom as what they read allows."""
-    table = norm_table(leaf.segment, "dl")
+    # The small segments of an update get tables too, since the other kernels would need compiling.
+    is_small = leaf.segment.n_postings < _TABLE_FROM and not leaf.first_row
+    table = None if is_small else norm_table(leaf.segment, "dl")
     while table is not None:
-        weights, also_read = table.evaluate(leaf, formulas)
+        weights, also_read = table.evaluate(leaf, formulas, table.pairs)
         if not also_read and np.isfinite(weights).all():
             return _OneTable(leaf, formulas, table, weights)
         if also_read <= {"term"}:
@@ -123,12 +135,14 @@ class _OneTable(Weights):
 
     def __init__(self, leaf: Leaf, formulas: Sequence[Formula], table: NormTable, weights: NDArray):
         super().__init__(leaf, formulas)
+        by_entry = np.zeros((len(formulas), table.entries[-1] + 1), np.float32)
+        for row, own in zip(by_entry, weights, strict=True):
+            row[table.entries] = own
         counts = self.decoded.counts
-        self.table = WeightTable.of(counts, table.ranks, starts=table.starts, weights=weights)
+        self.table = WeightTable.of(counts, table.ranks, starts=table.starts, weights=by_entry)
 
     def _compute(self, terms: NDArray[np.int64], n_threads: int) -> None:
-        nothing_listed = _NO_ENTRIES, np.zeros_like(terms), self.table.weights
-        fill_each(self.postings, self.table, terms, *nothing_listed, scratch.run())
+        fill_each(self.postings, self.table, terms, scratch.run())
 
 
 class _TablePerTerm(Weights):
@@ -137,32 +151,48 @@ class _TablePerTerm(Weights):
     def __init__(self, leaf: Leaf, formulas: Sequence[Formula], table: NormTable):
         super().__init__(leaf, formulas)
         self._norm_table: NormTable | None = table
+        # The terms' tables grow as the weights do. If those are to be dropped, so are these.
+        self._cache = leaf.segment.cache.of("term tables") if self.limit is None else LRUCache()
 
     def _compute(self, terms: NDArray[np.int64], n_threads: int) -> None:
         table = self._norm_table
         while table is not None and (also_read := self._fill(terms, table, n_threads)):
             table = self._norm_table = _other_table(self._leaf.segment, table, also_read)
+            terms = self._missing(terms)
         # What is left needs a weight for each posting, or an error that names one.
         if len(terms := self._missing(terms)):
             super()._compute(terms, n_threads)
 
     def _fill(self, terms: NDArray[np.int64], table: NormTable, n_threads: int) -> set[str]:
         """Fill in the weights that the table gives. Returns what else the formulas read."""
-        segment, n_entries = self._leaf.segment, len(table.tf)
-        lengths, counts = segment.lengths_of(terms), self.decoded.counts
+        own, leaf = self._tables_of(terms, table), self._leaf
 
-        def weigh(span: slice) -> set[str]:
-            some, room = terms[span], np.minimum(lengths[span], n_entries).sum() + 1
-            work = np.empty((len(self._formulas), n_entries), np.float32)
-            arrays = WeightTable.of(counts, table.ranks, starts=table.starts, weights=work)
-            entries, sizes = np.empty(room, np.int64), np.empty_like(some)
-            seen = np.zeros(n_entries, np.uint32)
-            entries = entries[: list_entries(self.postings, arrays, some, seen, entries, sizes)]
+        def weigh(some: NDArray[np.int64]) -> set[str]:
+            sizes = own.sizes[some]
+            gather_pairs(own, some, pairs := np.empty((2, sizes.sum())))
             weights, also_read = table.evaluate(
-                self._leaf, self._formulas, entries, some.repeat(sizes)
+                leaf, self._formulas, pairs, term=lambda: leaf.columns_of(some).repeat(sizes)
             )
-            if not also_read and np.isfinite(weights).all():
-                fill_each(self.postings, arrays, some, entries, sizes, weights, scratch.run())
+            if not also_read and np.isfinite(weights).all() and (most := sizes.max()) < 1 << 16:
+                decode(self.postings, own, some, weights, np.empty(most + 1, np.float32))
             return also_read
 
-        return set().union(*run_all(weigh, slices_by(lengths, 2 * BATCH), n_threads))
+        batches = [terms[span] for span in slices_by(own.sizes[terms], BATCH // 2)]
+        return set().union(*run_all(weigh, batches, n_threads))
+
+    def _tables_of(self, terms: NDArray[np.int64], table: NormTable) -> TermTables:
+        """The terms' own tables. They depend on no parameter, so every ranker shares them."""
+        segment = self._leaf.segment
+
+        def empty() -> tuple[TermTables, Lock]:
+            pairs = np.empty((segment.n_postings, 2), np.uint16)
+            codes, n_terms = np.empty(layout_of(segment)[1], np.uint16), segment.shape[1]
+            by_term = np.zeros(n_terms, np.int64), np.zeros((n_terms + 1, 2), np.int64)
+            return TermTables(pairs, codes, *by_term, table.norms), Lock()
+
+        own, lock = self._cache.get(table.norm, empty)
+        with lock:
+            if len(new := terms[own.sizes[terms] == 0]):
+                arrays = WeightTable.of(self.decoded.counts, table.ranks, starts=table.starts)
+                encode(self.postings, arrays, own, new, np.zeros(table.entries[-1] + 1, np.int64))
+        return own

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from skrank._index import Leaf, Segment
 from skrank._index.segment import BATCH
 from skrank._search.kernels.types import CLAIMED, COMPUTED, NOT_COMPUTED, PostingLists, WeightTable
-from skrank._utils.arrays import offsets_of, ranges
-from skrank._utils.concurrency import Lock, import_compiled, reset_after_fork, run_all
+from skrank._utils.arrays import distinct_of, offsets_of, ranges, slices, slices_by
+from skrank._utils.concurrency import Lock, reset_after_fork, run_all
 from skrank._weighting.notation import Formula, Postings
 
 _MOST_KEPT = 1 << 26
@@ -74,12 +74,8 @@ class Weights:
         """Compute the weights of those `terms` that have none yet."""
         if len(self._missing(terms)):
             with self._lock:
-                self.decoded.load(terms := self._missing(terms))
-                terms.sort()
-                repeats = terms[1:] == terms[:-1]
-                if np.count_nonzero(repeats):
-                    terms = np.append(terms[:-1][~repeats], terms[-1])
-                if len(terms):
+                if len(terms := distinct_of(self._missing(terms))):
+                    self.decoded.load(terms)
                     self._compute(terms, n_threads)
 
     def of(self, term: int) -> NDArray[np.float32]:
@@ -105,40 +101,35 @@ class Weights:
         return terms[self._states[terms] != COMPUTED]
 
     def _compute(self, terms: NDArray[np.int64], n_threads: int) -> None:
-        kernels = import_compiled("skrank._search.kernels.postings")
-        segment, n_documents = self._leaf.segment, self._leaf.live.size
-        lengths = segment.lengths_of(terms)
+        """Evaluate the formulas on every posting of the terms."""
+        terms = terms[self._leaf.segment.lengths_of(terms).argsort()]  # The dense come last.
         room = self._used + offsets_of(self.room_for(terms))
-        self.weight_offsets[terms] = room[:-1]
-        # The terms' postings are laid end to end and cut into batches, so that a formula is
-        # called neither for a handful of postings nor for millions.
-        ends = offsets_of(lengths)
-        step = BATCH if n_threads == 1 else 2 * BATCH  # Threads wait for the GIL between calls.
-        starts = np.arange(0, ends[-1], step)
-        sizes = np.minimum(step, ends[-1] - starts)
-        firsts, lasts = ends.searchsorted([starts, starts + sizes - 1], "right") - 1
-        # A term may span batches, so its range is first taken within each.
-        pieces = offsets_of(lasts - firsts + 1)
-        extremes = np.empty((len(self._formulas), pieces[-1], 2), dtype=np.float32)
-
-        def weigh(i: int) -> None:
-            skipped = starts[i] - ends[firsts[i]]
-            batch = segment.offsets, self.decoded.docs, terms[firsts[i] : lasts[i] + 1], skipped
-            term, doc = np.empty((2, sizes[i]), dtype=np.int64)
-            tf = np.empty(sizes[i], dtype=self.decoded.counts.dtype)
-            kernels.gather(*batch, self.decoded.counts.view(np.uint8), term, doc, tf.view(np.uint8))
-            weights = _finite_weights(self._leaf, self._formulas, term, doc, tf)
-            layout = self.weight_offsets, self.dense_from, n_documents
-            for part, found in enumerate(extremes[:, pieces[i] : pieces[i + 1]]):
-                kernels.store(*batch, weights[part], *layout, self.values[part], found)
-
-        run_all(weigh, range(len(starts)), n_threads)
-        self.ranges[terms] = 0
-        owners = terms[ranges(firsts, lasts - firsts + 1)]
-        for part, (low, high) in enumerate(extremes.transpose(0, 2, 1)):
-            np.minimum.at(self.ranges[:, part, 0], owners, low)
-            np.maximum.at(self.ranges[:, part, 1], owners, high)
+        self.weight_offsets[terms], self.ranges[terms] = room[:-1], 0
+        held = terms[room[1:] > room[:-1]]
+        batches = slices_by(self._leaf.segment.lengths_of(held), BATCH)
+        run_all(self._store, [held[some] for some in batches], n_threads)
         self._used[0], self._states[terms] = room[-1], COMPUTED
+
+    def _store(self, terms: NDArray[np.int64]) -> None:
+        segment, lengths = self._leaf.segment, self._leaf.segment.lengths_of(terms)
+        starts, decoded = segment.offsets[terms], self.decoded
+        spans = list(map(slice, starts.tolist(), (starts + lengths).tolist()))
+        docs = np.concatenate([decoded.docs[span] for span in spans], dtype=np.int64)
+        postings = terms.repeat(lengths), docs, np.concatenate([decoded.counts[s] for s in spans])
+        # A common term is cut up, so that a formula's temporaries stay in the processor's cache.
+        pieces = ([a[some] for a in postings] for some in slices(len(docs), 2 * BATCH))
+        found = [_finite_weights(self._leaf, self._formulas, *piece) for piece in pieces]
+        weights = found[0] if len(found) == 1 else np.hstack(found)
+        offsets, n_sparse = offsets_of(lengths), lengths.searchsorted(self.dense_from)
+        for side, extreme in enumerate([np.minimum, np.maximum]):
+            self.ranges[terms, :, side] = extreme(extreme.reduceat(weights, offsets[:-1], 1), 0).T
+        first, n = self.weight_offsets[terms[0]], offsets[n_sparse]
+        self.values[:, first : first + n] = weights[:, :n]
+        for i in range(n_sparse, len(terms)):
+            own, first = slice(offsets[i], offsets[i + 1]), self.weight_offsets[terms[i]]
+            for values, part in zip(self.values[:, first:], weights, strict=True):
+                values[: segment.shape[0]] = np.nan
+                values[docs[own]] = part[own]
 
     def _reused_array(self, segment: Segment, shape: tuple[int, int]) -> NDArray[np.float32]:
         """Take over the array of weights that are no longer used, as after a trial or an update.

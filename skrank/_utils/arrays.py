@@ -29,21 +29,22 @@ def slices(size: int, step: int) -> Iterator[slice]:
 
 def slices_by(sizes: NDArray, step: int) -> list[slice]:
     """Cut items into runs whose `sizes` add up to about `step`."""
-    cuts = np.flatnonzero(np.diff(sizes.cumsum() // step)) + 1
-    return [slice(*span) for span in pairwise([0, *cuts.tolist(), len(sizes)])]
+    runs = (sizes.cumsum() - sizes) // step
+    cuts = (runs[1:] != runs[:-1]).nonzero()[0] + 1
+    return [slice(*span) for span in pairwise([0, *cuts.tolist(), len(sizes)]) if len(sizes)]
 
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
     """Where each row starts, and where the last one ends."""
     lengths = np.asarray(lengths, dtype=np.int64)
-    offsets = np.zeros(len(lengths) + 1, dtype=np.int64)
-    np.cumsum(lengths, out=offsets[1:])
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.add.accumulate(lengths, out=offsets[1:])  # A short np.cumsum takes three times as long.
     return offsets
 
 
 def owners(offsets: NDArray) -> NDArray[np.int64]:
     """The row of each element."""
-    return np.repeat(np.arange(len(offsets) - 1), offsets[1:] - offsets[:-1])
+    return np.arange(len(offsets) - 1).repeat(offsets[1:] - offsets[:-1])
 
 
 def places(offsets: NDArray) -> NDArray[np.int64]:
@@ -54,7 +55,14 @@ def places(offsets: NDArray) -> NDArray[np.int64]:
 def ranges(starts: NDArray, lengths: NDArray) -> NDArray[np.int64]:
     """``range(start, start + length)`` for each pair, end to end."""
     offsets = offsets_of(lengths)
-    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+    return np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(lengths)
+
+
+def distinct_of(values: NDArray) -> NDArray:
+    """`np.unique`, which takes several times as long for integers."""
+    values, is_first = np.sort(values), np.ones(len(values), bool)
+    is_first[1:] = values[1:] != values[:-1]
+    return values[is_first]
 
 
 def reduce_rows(ufunc: np.ufunc, values: NDArray, offsets: NDArray) -> NDArray[np.float64]:

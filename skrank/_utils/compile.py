@@ -32,7 +32,7 @@ def _if_known(**options: Any) -> dict[str, Any]:
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile `function` on its first call, to run without the GIL and be cached on disk."""
-    usual: dict[str, Any] = _if_known(no_cfunc_wrapper=True) | {
+    usual: dict[str, Any] = _if_known(no_cfunc_wrapper=True, no_rewrites=True) | {
         "nogil": True,
         "error_model": "numpy",
     }
@@ -85,7 +85,7 @@ def compiled_brief(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile `function`, which allocates nothing, into the compiled functions that call it."""
-    options = _if_known(_nrt=False, no_cfunc_wrapper=True)
+    options = _if_known(_nrt=False, no_cfunc_wrapper=True, no_rewrites=True)
     return register_jitable(forceinline=True, error_model="numpy", **options)(function)
 
 

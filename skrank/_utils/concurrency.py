@@ -80,6 +80,7 @@ def jit_is_disabled() -> bool:
     return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
+@cache
 def import_compiled(name: str) -> Any:
     """Import a module that needs Numba. A fork waits for it, since half an import would hang."""
     with _importing:

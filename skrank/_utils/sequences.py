@@ -61,6 +61,10 @@ class LiveDocs:
         """The reverse of `docs_of`. A deleted doc gets the row of the next live one."""
         return docs - self.deleted.searchsorted(docs) if len(self.deleted) else docs
 
+    def lacks(self, docs: NDArray) -> NDArray[np.bool_]:
+        """Whether each doc has been deleted. For a few docs, this is quicker than `mask`."""
+        return self.deleted.searchsorted(docs) < self.deleted.searchsorted(docs, "right")
+
     def select(self, by_doc: NDArray) -> NDArray:
         """Of an array with an element for each doc, the elements of the live docs."""
         return by_doc[self.mask] if len(self.deleted) else by_doc
@@ -77,7 +81,8 @@ class LiveDocs:
         if not len(rows):
             return self
         deleted = np.concatenate([self.deleted, self.docs_of(rows)])
-        return LiveDocs(self.size, np.sort(deleted, kind="stable"))
+        deleted.sort(kind="stable")
+        return LiveDocs(self.size, deleted)
 
 
 class Segments(Generic[Part]):
@@ -123,14 +128,14 @@ class Segments(Generic[Part]):
         deleted = [live.deleted + first for live, first in zip(self.live, firsts, strict=True)]
         return np.array(firsts), LiveDocs(size, np.concatenate(deleted))
 
-    def updated(self, removed: NDArray[np.int64], added: Part, n_added: int) -> "Segments[Part]":
+    def updated(self, removed: NDArray, added: Part | None, n_added: int) -> "Segments[Part]":
         """Without the ascending rows `removed`, and with one more segment unless that is empty."""
-        bounds = removed.searchsorted(self.starts)
+        bounds = removed.searchsorted(self.starts).tolist()
         live = [
             live.without(removed[bounds[number] : bounds[number + 1]] - start)
             for number, (_, live, start) in enumerate(self)
         ]
-        if not n_added:
+        if added is None or not n_added:
             return Segments(self.parts, live)
         return Segments([*self.parts, added], [*live, LiveDocs.all(n_added)])
 

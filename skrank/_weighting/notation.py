@@ -39,7 +39,7 @@ class Statistics(Versioned):
     def NL(self) -> float:
         return float(self.cf.sum())
 
-    @property
+    @cached_property
     def avgdl(self) -> float:
         return self.NL / max(self.N, 1)
 
@@ -74,9 +74,8 @@ class Terms:
     """A batch of terms. Array attributes have an element per term, and are fetched on demand."""
 
     def __init__(self, term: NDArray, statistics: Statistics):
-        self.term = term
+        self.term, self._statistics = term, statistics
         self.N, self.NL, self.avgdl = statistics.N, statistics.NL, statistics.avgdl
-        self._statistics = statistics
 
     @property
     def has_clauses(self) -> bool:

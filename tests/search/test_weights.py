@@ -109,7 +109,7 @@ def test_the_table_of_a_large_segment_is_made_from_its_norms_alone(ranker, monke
     documents = sparse.vstack([X, sparse.csr_array((1, 300))])
     expected = clone(ranker).fit(documents).search(Q, 10)
     monkeypatch.setattr(tables, "_POSTINGS_PER_ENTRY", 1)
-    monkeypatch.delattr(tables, "rank_ranges")
+    monkeypatch.delattr(tables, "_USUAL_COUNT")  # Only the scan of the postings reads it.
     fitted = clone(ranker).fit(documents)
     assert fitted.search(Q, 10) == expected
     assert tables.norm_table(fitted._index.segment, "dl") is not None
@@ -130,3 +130,20 @@ def test_a_mapped_index_keeps_a_bounded_number_of_weights(ranker, tmp_path, monk
         for each in (fitted, loaded)
     )
     assert mapped < 60_000 < in_memory
+
+
+def test_a_term_with_more_pairs_than_codes_is_weighed_by_posting(monkeypatch):
+    tf, dl = np.indices((260, 260)).reshape(2, -1) + np.array([[1], [300]])
+    documents = np.column_stack([tf, dl - tf - 2, np.ones((len(tf), 2), int)])
+    fitted = DirichletLM().fit(documents)
+    found = fitted.search([[1, 0, 0, 0]], 100)
+    assert tables.norm_table(fitted._index.segment, "dl") is not None
+    monkeypatch.setattr(tables, "_TABLE_FROM", np.inf)
+    assert found == DirichletLM().fit(documents).search([[1, 0, 0, 0]], 100)
+
+
+def test_trials_share_the_terms_tables(monkeypatch):
+    shared, expected = Snapshot.of(X), DirichletLM(mu=50).fit(X).search(Q, 10)
+    DirichletLM().fit(shared).search(Q, 10)
+    monkeypatch.delattr(tables, "encode")
+    assert DirichletLM(mu=50).fit(shared).search(Q, 10) == expected

@@ -14,8 +14,15 @@ from skrank._search.kernels.instructions import (
     prefetch,
     read_atomically,
 )
-from skrank._search.kernels.types import CLAIMED, COMPUTED, NOT_COMPUTED, PostingLists, WeightTable
-from skrank._utils.compile import compiled_for_one_type, compiled_in_place, inlined
+from skrank._search.kernels.types import (
+    CLAIMED,
+    COMPUTED,
+    NOT_COMPUTED,
+    PostingLists,
+    TermTables,
+    WeightTable,
+)
+from skrank._utils.compile import compiled_for_one_type, inlined
 
 
 @inlined
@@ -35,17 +42,6 @@ def _prefetch_count(table: WeightTable, position: int) -> None:
 @inlined
 def _entry_of(table: WeightTable, position: np.uint64, doc: np.uint32) -> np.uint64:
     return at(table.starts[_count(table, position)] + table.ranks[doc])
-
-
-@compiled_in_place
-def rank_ranges(docs: NDArray, table: WeightTable, low: NDArray, high: NDArray) -> None:
-    """Widen each count's range to hold the ranks of the documents in which it occurs."""
-    for position in range(len(docs)):
-        tf, rank = _count(table, at(position)), table.ranks[docs[at(position)]]
-        if rank < low[tf]:
-            low[tf] = rank
-        if rank > high[tf]:
-            high[tf] = rank
 
 
 @inlined
@@ -113,36 +109,71 @@ def wait_for(postings: PostingLists, term: int) -> None:
 
 
 @compiled_for_one_type
-def list_entries(
-    postings: PostingLists, table: WeightTable, terms: NDArray,
-    seen: NDArray, entries: NDArray, sizes: NDArray,
-) -> int:  # fmt: skip
-    """List the table entries that each term uses, with their `sizes`. Return their total number."""
-    n = 0
-    for j in range(len(terms)):
-        prefetch_list(postings, table, terms[min(j + 1, len(terms) - 1)])
-        first, stamp = n, np.uint32(j + 1)
-        for position in range(postings.offsets[terms[j]], postings.offsets[terms[j] + 1]):
-            this = _entry_of(table, at(position), postings.docs[at(position)])
-            entries[at(n)] = this
-            n += seen[this] != stamp
-            seen[this] = stamp
-        sizes[j] = n - first
-    return n
+def fill_each(postings: PostingLists, table: WeightTable, terms: NDArray, run: NDArray) -> None:
+    for term in terms:
+        fill(postings, table, term, run)
+        wait_for(postings, term)
 
 
 @compiled_for_one_type
-def fill_each(
-    postings: PostingLists, table: WeightTable, terms: NDArray,
-    entries: NDArray, sizes: NDArray, weights: NDArray, run: NDArray,
-) -> None:  # fmt: skip
-    """`fill` each term from the `weights` of its listed entries. The table is scratch space."""
-    first = 0
-    for j in range(len(terms)):
-        for part in range(len(weights)):
-            by_entry, listed = table.weights[part], weights[part]
-            for i in range(first, first + sizes[j]):
-                by_entry[at(entries[at(i)])] = listed[at(i)]
-        first += sizes[j]
-        fill(postings, table, terms[j], run)
-        wait_for(postings, terms[j])
+def encode(
+    postings: PostingLists, table: WeightTable, own: TermTables, terms: NDArray, seen: NDArray
+) -> None:
+    """List the pairs and the codes of `terms`. `seen` has a 0 for each entry of the table."""
+    n = 0
+    for term in terms:
+        start, end, before = postings.offsets[term], postings.offsets[term + 1], n
+        dense = end - start >= postings.dense_from
+        first_pair, first_code = own.starts[-1, 0], own.starts[-1, 1]
+        for doc in range(postings.size if dense else 0):
+            own.codes[at(first_code + doc)] = 0
+        for position in range(start, end):
+            doc, free = postings.docs[at(position)], at(first_pair + n - before)
+            own.pairs[free, 0], own.pairs[free, 1] = _count(table, at(position)), table.ranks[doc]
+            entry = _entry_of(table, at(position), doc)
+            is_new = seen[entry] <= before
+            n += is_new
+            number = seen[entry] = max(seen[entry], n * is_new)
+            own.codes[at(first_code + (doc if dense else position - start))] = number - before
+        own.starts[-1, 0] += n - before
+        own.starts[-1, 1] += postings.size if dense else end - start
+        own.starts[term, 0], own.starts[term, 1] = first_pair, first_code
+        own.sizes[term] = n - before
+
+
+@compiled_for_one_type
+def gather_pairs(own: TermTables, terms: NDArray, found: NDArray) -> None:
+    """Write the counts of the terms' pairs to the first row of `found`, and the norms below."""
+    n = 0
+    for term in terms:
+        for i in range(own.starts[term, 0], own.starts[term, 0] + own.sizes[term]):
+            found[0, at(n)], found[1, at(n)] = own.pairs[at(i), 0], own.norms[own.pairs[at(i), 1]]
+            n += 1
+
+
+@compiled_for_one_type
+def decode(
+    postings: PostingLists, own: TermTables, terms: NDArray, listed: NDArray, by_code: NDArray
+) -> None:
+    """Fill the terms' weights in from the `listed` weights of their pairs."""
+    first: Any = 0
+    by_code[0] = np.nan
+    for term in terms:
+        postings.states[term] = CLAIMED
+        room = postings.offsets[term + 1] - postings.offsets[term]
+        room = postings.size if room >= postings.dense_from else room
+        weight_offset = postings.weight_offsets[term] = add_atomically(postings.used, 0, room)
+        codes = own.codes[own.starts[term, 1] :]
+        for part in range(len(listed)):
+            highest, lowest = np.int32(0), np.uint32(1 << 31)  # As in `fill`.
+            for i in range(own.sizes[term]):
+                weight = by_code[at(i + 1)] = listed[part, at(first + i)]
+                highest = max(highest, np.int32(float_bits(weight)))
+                lowest = max(lowest, float_bits(weight))
+            postings.ranges[term, part, 0] = float_of(np.uint32(lowest))
+            postings.ranges[term, part, 1] = float_of(np.uint32(highest))
+            weights = postings.weights[part, weight_offset:]
+            for i in range(room):
+                weights[i] = by_code[codes[i]]
+        first += own.sizes[term]
+        exchange(postings.states, term, CLAIMED, COMPUTED)

@@ -45,6 +45,23 @@ class WeightTable(NamedTuple):
         return cls(ranks=ranks, **{field: counts}, **more)
 
 
+class TermTables(NamedTuple):
+    """For each term, the distinct (tf, norm) pairs of its postings. Terms are added lazily.
+
+    A posting's code is its place among its term's pairs, counted from 1. The codes are laid out
+    as the weights are, and 0 stands for a document that lacks a dense term.
+    """
+
+    pairs: NDArray[np.uint16]
+    """Each row has a count, and the place of a norm among the `norms`."""
+    codes: NDArray[np.uint16]
+    sizes: NDArray[np.int64]
+    """Each term's number of pairs, which is 0 until they have been listed."""
+    starts: NDArray[np.int64]
+    """Each term's first pair and first code. A last row has the first that are free."""
+    norms: NDArray[np.float64]
+
+
 class Biases(NamedTuple):
     """What documents score whatever they match."""
 
