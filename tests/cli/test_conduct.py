@@ -128,3 +128,12 @@ def test_compilation_is_announced_once_and_only_when_it_happens(capsys):
         with announcing_compilation():
             assert first() + second() == 3
         assert capsys.readouterr().err.count("Compiling") == announcements
+
+
+def test_help_groups_the_options_and_marks_those_that_repeat(skrank):
+    own, _, table = skrank("eval --help").out.partition("Significance tests and the table:")
+    assert "--measure NAME" in own
+    assert "[repeatable]" in own
+    assert "--alpha X" in table
+    assert "[repeatable]" not in table
+    assert "Reading documents:" in skrank("search --help").out
