@@ -60,7 +60,7 @@ def sharded(paths: list[Path], batches: Batches, memory_limit: str) -> Figures:
         if client.run(os.getpid) != pids:
             raise SystemExit(f"A worker died under its limit of {memory_limit}.")
         figures.worker_peaks = tuple(client.run(peak_memory).values())
-        figures.spilled = sum(client.run(_bytes_spilled).values())
+        figures.spilled = sum(client.run(bytes_spilled).values())
     return figures
 
 
@@ -85,5 +85,5 @@ def _load_kernels() -> None:
     Retriever(BM25(), ["word " * 1000]).fit().search("word")
 
 
-def _bytes_spilled(dask_worker: Any) -> int:
+def bytes_spilled(dask_worker: Any) -> int:
     return int(dask_worker.data.cumulative_metrics.get(("disk-write", "bytes"), 0))

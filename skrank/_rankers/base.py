@@ -221,7 +221,7 @@ class Ranker(CountEstimator):
 
 
 class MetaRanker(Ranker):
-    """A ranker whose `fit` takes inputs by name, as one that is made of rankers must."""
+    """A ranker made of rankers."""
 
     __metadata_request__fit: ClassVar = dict.fromkeys(FIT_INPUTS)
 

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from skrank._ids import DocumentIds
 from skrank._index import Index, Snapshot
-from skrank._rankers.base import Ranker, fit_member, inputs_of
+from skrank._rankers.base import MetaRanker, Ranker, fit_member, inputs_of
 from skrank._rankers.expanded import (
     Expanded,
     ExpandedSnapshot,
@@ -36,7 +36,7 @@ _KEPT_EXPANSIONS = 2
 _SETTINGS = ("n_neighbors", "weight", "max_terms")
 
 
-class DocumentExpansion(ModelRanker, FoldingRanker):
+class DocumentExpansion(ModelRanker, MetaRanker, FoldingRanker):
     """Expand each document with the terms of its nearest neighbours before ranking.
 
     It needs no judgments, and **can return a document that contains no word of the query**.

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from skrank._ids import DocumentIds
 from skrank._index import Snapshot
-from skrank._rankers.base import MetaRanker
+from skrank._rankers.base import Ranker
 from skrank._storage.parts import Parts, require
 from skrank._text.terms import column_of
 
 
-class FoldingRanker(MetaRanker):
+class FoldingRanker(Ranker):
     """A ranker with the parameter `fold_in`.
 
     Its `fit` then takes the input "folded": a dict from its `_key` to what `_after` gave.

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from sklearn.preprocessing import normalize
 
 from skrank._ids import DocumentIds
 from skrank._index import Index, Snapshot
-from skrank._rankers.base import Ranker
+from skrank._rankers.base import Ranker, check_inputs
 from skrank._rankers.folding import FoldingRanker, SpeltTermMap, read_terms
 from skrank._rankers.spaces import Space, one_of
 from skrank._run import Hits
@@ -73,6 +73,12 @@ class LatentSemantic(FoldingRanker):
         self.n_components = n_components
         self.random_state = random_state
         self.fold_in = fold_in
+
+    def fit(self, X: Any, y: Any = None, **inputs: Any) -> Self:
+        """Index `X`, a matrix of documents by terms. `y` is ignored, and `inputs` are internal."""
+        check_inputs(self, inputs)
+        self._fit(self._adopt(X, y), **inputs)
+        return self
 
     def search_space(self) -> Space:
         return {"n_components": one_of(50, 100, 200)}

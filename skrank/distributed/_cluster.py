@@ -70,9 +70,13 @@ class Connection:
 
     def gather(self, futures: Sequence[Future]) -> list[Any]:
         """Every result, or the first error. Dask computes again what a dead worker held."""
-        # A task that waits for others must give up its thread, or they may never start.
-        with worker_client() if _in_worker() else nullcontext():
+        with _waiting():
             return self.client.gather(list(futures))
+
+    def on_workers(self, function: Callable[..., Any], *arguments: object) -> list[Any]:
+        """Run a function on every worker, outside the scheduler. Failures give no result."""
+        with _waiting():
+            return list(self.client.run(function, *arguments, on_error="ignore").values())
 
     def close(self) -> None:
         """Stop the cluster, if it was started here."""
@@ -119,12 +123,13 @@ def _reconnect(token: str, address: str | None) -> Connection:
     return connection
 
 
-def _in_worker() -> bool:
+def _waiting() -> AbstractContextManager[Any]:
+    """A task that waits for others must give up its thread, or they may never start."""
     try:
         get_worker()
     except ValueError:
-        return False
-    return True
+        return nullcontext()
+    return worker_client()
 
 
 def _stopper(client: Client) -> Callable[[], None]:

@@ -86,17 +86,14 @@ class _ShardScorer:
     def search(self, plan: Plan, request: Request) -> Hits:
         collection, ids = self._index.collection, self._index.ids
         k, allowed = min(request.k, len(ids)), self._index.by_shard(request.candidates)
-        futures = collection.submit(
-            Shard.search, allowed, model=self._model(), plan=plan, k=k, n_threads=request.n_threads
-        )
+        same = {"model": self._model(), "plan": plan, "k": k, "n_threads": request.n_threads}
         step = max(1, _HITS_AT_A_TIME // max(1, len(plan) * k))
         best: list[Hits] = []
-        while futures:
-            for (offsets, rows, scores), their_ids in collection.connection.gather(futures[:step]):
+        for results in collection.in_steps(step, Shard.search, allowed, **same):
+            for (offsets, rows, scores), their_ids in results:
                 best.append(Hits(offsets, rows, scores, ids))
                 collection.remember(their_ids)
             best = [contenders(best, k)]
-            del futures[:step]
         return Hits.ranked(best[0].offsets, best[0].rows, best[0].scores, ids, k)
 
     def rescore(self, plan: Plan, documents: Candidates) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from dask.bag import Bag
@@ -24,6 +24,7 @@ from skrank._retrievers.base import BaseRetriever
 from skrank._retrievers.queries import required_terms
 from skrank._retrievers.ranking import RankerParameters, RankerSearcher
 from skrank._retrievers.resolver import Resolver
+from skrank._retrievers.retriever import Retriever
 from skrank._retrievers.rewriting import prepare
 from skrank._run import Hits
 from skrank._search import Candidates
@@ -256,6 +257,16 @@ class ShardedRetriever(RankerParameters, BaseRetriever):
             self._searcher.collection.close()
         if hasattr(self, "_shared"):
             self._shared.close()
+
+    if not TYPE_CHECKING:  # A type checker should still report such a name.
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or hasattr(type(self), name) or not hasattr(Retriever, name):
+                return object.__getattribute__(self, name)  # This raises the usual error.
+            raise AttributeError(
+                f"ShardedRetriever does not support {name}, which needs the documents in this "
+                "process. Use a Retriever; to change a sharded corpus, change its source and fit."
+            )
 
     def __enter__(self) -> Self:
         return self

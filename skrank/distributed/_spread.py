@@ -1,12 +1,18 @@
 """Objects that lie on the workers, one for each shard."""
 
+import asyncio
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
-from distributed import Future
+from dask.typing import Key
+from distributed import Future, Worker
+from distributed.protocol import pickle
 
 from skrank.distributed._cluster import Connection, large_graphs, new_keys
+
+_MOST_BROADCAST = 1 << 20
+"""In bytes. Larger arguments travel as tasks, each of which goes to only one worker."""
 
 
 class Spread:
@@ -42,14 +48,53 @@ class Spread:
 
     def submit(self, method: Callable[..., Any], *each: Iterable[Any], **same: Any) -> list[Future]:
         """Call a method of every object where it lies, with an item of `each`, and with `same`."""
-        futures, keys = self.futures, new_keys(method.__name__, len(self))
-        # Dask looks for tasks inside tuples and lists, but not inside a function.
-        name, arguments = method.__name__, zip(keys, *each, strict=True)
-        calls = [operator.methodcaller(name, *own, **same) for _, *own in arguments]
-        return self.connection.client.map(operator.call, calls, futures, key=keys, pure=False)
+        return self._tasks(method, self._calls(method, each, same))
 
     def call(self, method: Callable[..., Any], *each: Iterable[Any], **same: Any) -> list[Any]:
-        return self.connection.gather(self.submit(method, *each, **same))
+        """The results of `submit`, but with one request to each worker for all that it holds.
+
+        Scheduling a task takes longer than searching a shard. So tasks are only for the objects
+        that are spilled or lost, and for calls that failed, whose errors the tasks then raise.
+        """
+        calls, results = self._calls(method, each, same), dict[Key, Any]()
+        if len(request := pickle.dumps(calls)) <= _MOST_BROADCAST:
+            for reply in self.connection.on_workers(_call_in_memory, request):
+                results |= pickle.loads(reply)
+        if rest := {key: call for key, call in calls.items() if key not in results}:
+            results.update(
+                zip(rest, self.connection.gather(self._tasks(method, rest)), strict=True)
+            )
+        return [results[key] for key in calls]
+
+    def in_steps(
+        self, step: int, method: Callable[..., Any], *each: Iterable[Any], **same: Any
+    ) -> Iterator[list[Any]]:
+        """The results of `call`, of which the client holds at most `step` at a time."""
+        if step >= len(self):
+            yield self.call(method, *each, **same)
+            return
+        futures = self.submit(method, *each, **same)
+        while futures:
+            yield self.connection.gather(futures[:step])
+            del futures[:step]
+
+    def _calls(self, method: Callable[..., Any], each: Sequence[Any], same: Any) -> dict[Key, Any]:
+        # Dask looks for tasks inside tuples and lists, but not inside a function.
+        name, arguments = method.__name__, zip(self.futures, *each, strict=True)
+        return {held.key: operator.methodcaller(name, *own, **same) for held, *own in arguments}
+
+    def _tasks(self, method: Callable[..., Any], calls: dict[Key, Any]) -> list[Future]:
+        futures = [future for future in self.futures if future.key in calls]
+        client, keys = self.connection.client, new_keys(method.__name__, len(calls))
+        return client.map(operator.call, list(calls.values()), futures, key=keys, pure=False)
+
+
+async def _call_in_memory(request: bytes, dask_worker: Worker) -> bytes:
+    """Make the calls whose objects this worker has in memory, on the threads that run its tasks."""
+    calls, data, loop = pickle.loads(request), dask_worker.data, asyncio.get_running_loop()
+    keys = [key for key in calls if key in getattr(data, "memory", data)]
+    running = [loop.run_in_executor(dask_worker.executor, calls[key], data[key]) for key in keys]
+    return pickle.dumps(dict(zip(keys, await asyncio.gather(*running), strict=True)))
 
 
 def shards_from(

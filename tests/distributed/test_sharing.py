@@ -198,3 +198,29 @@ def test_an_earlier_study_warns_only_if_its_terms_changed(
         tuner.set_params(n_trials=2).fit(QUERIES, RELEVANCE)
     assert sum("terms have changed" in str(each.message) for each in caught) == n_warnings
     assert len(notes(log)) == len(texts)
+
+
+def test_only_a_spilled_shard_is_searched_by_a_task(client, single):
+    def n_tasks(dask_worker):
+        return dask_worker.state.executed_count
+
+    def spill(key, dask_worker):
+        while key in dask_worker.data.memory:
+            dask_worker.data.evict()
+
+    expected = single.fit().search(QUERIES)
+    retriever = ShardedRetriever(BM25(), Corpus(DOCUMENTS), client=client, n_shards=4).fit()
+    before = sum(client.run(n_tasks).values())
+    assert retriever.search(QUERIES) == expected
+    assert sum(client.run(n_tasks).values()) == before
+    client.run(spill, retriever._searcher.collection.futures[0].key)
+    assert retriever.search(QUERIES) == expected
+    assert 0 < sum(client.run(n_tasks).values()) - before < 4
+
+
+@pytest.mark.parametrize("name", ["page", "add", "sync", "commit", "explain", "corpus_"])
+def test_what_needs_the_documents_is_refused_by_name(sharded, name):
+    with pytest.raises(AttributeError, match=f"does not support {name}, .* Use a Retriever"):
+        getattr(sharded, name)
+    with pytest.raises(AttributeError, match="has no attribute 'pgae'"):
+        _ = sharded.pgae
