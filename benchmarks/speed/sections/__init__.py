@@ -3,6 +3,7 @@
 from . import (
     changes,
     clauses,
+    composites,
     fusion,
     indexing,
     memory,
@@ -27,6 +28,7 @@ SECTIONS = {
     "threads": threads,
     "indexing": indexing,
     "update": update,
+    "composites": composites,
     "tuning": tuning,
     "fusion": fusion,
     "memory": memory,
