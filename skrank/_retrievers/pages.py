@@ -146,15 +146,13 @@ def collect(
 
 
 def page_of(found: Collected, documents: Documents, finder: Callable[[], Snippets]) -> Page:
-    cells, snippets = documents.cells, finder() if documents.by_field and found.rows else None
-    hits = []
+    hits, snippets = [], finder() if documents.by_field and found.rows else None
     for id_, score, row in zip(found.ids, found.scores, found.rows, strict=True):
-        record = {name: deepcopy(column[row]) for name, column in cells.items()}
-        snippet, highlights = None, {}
-        if snippets:
-            own: list[Any] = [record[name] for name in documents.fields]
-            snippet = snippets.of(" ".join(filter(None, own))).text
-            highlights = _highlights(documents.fields, own, snippets)
+        texts = [own[row] for own in documents.by_field or ()]
+        record: dict[str, Any] = dict(zip(documents.fields, texts, strict=False))
+        record |= {name: deepcopy(own.cells[row]) for name, own in documents.metadata.items()}
+        snippet = snippets.of(" ".join(filter(None, texts))).text if snippets else None
+        highlights = _highlights(documents.fields, texts, snippets) if snippets else {}
         hits.append(PageHit(id_, score, record, snippet, highlights))
     return Page(hits, found.total, found.facets)
 

@@ -182,7 +182,7 @@ class Snippets:
 
     def _best_passage(self, document: str) -> tuple[str, int, list[_Match]]:
         """The document on one line, where its best passage starts, and the matches near that."""
-        best, first, nearby = 0.0, 0, list[_Match]()
+        best, first, shift, nearby = 0.0, 0, 0, list[_Match]()
         for block in _BLOCK.finditer(document):
             at, end = block.span()
             part = document[at : end + 2 * _WIDTH]  # A passage may run into the next block.
@@ -195,10 +195,11 @@ class Snippets:
             moved = _on_one_line(part, found)[1] if has_several else found[:1]
             score, number = _best_window(moved, n_inside)
             if score > best:
-                best, first = score, number
-                nearby = [_Match(at + s, at + e, term, x) for s, e, term, x in found]
+                best, first, shift, nearby = score, number, at, found
             if end < len(document) and best >= self._top_score:
                 break
+        if shift:
+            nearby = [_Match(shift + s, shift + e, term, x) for s, e, term, x in nearby]
         text, nearby = _on_one_line(document, nearby)
         return text, nearby[first].start if nearby else 0, nearby
 
