@@ -1,7 +1,7 @@
 """From one text to its terms, or to its tokens with their positions and offsets."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import accumulate, compress, pairwise
@@ -132,19 +132,23 @@ class Analyzer(Versioned):
                 terms += (" ".join(stems[i : i + n]) for i in range(len(stems) - n + 1))
         return terms
 
-    def tokens(self, text: str) -> list[Token]:
+    def tokens(self, text: str, only: Set[str] | None = None) -> list[Token]:
         """The words of a text, stop words too, in the order in which they start.
 
         The terms of those that are not `stopped` are the terms of the text. N-grams are not among
-        them: they are made from the tokens' terms, or by `pieces` from their words.
+        them: they are made from the tokens' terms, or by `pieces` from their words. With
+        `only`, it gives just the positions that hold one of those terms.
         """
         rules, text = self.rules, self._opening_of(text)
         tracker = OffsetTracker(text)
         folded = rules.fold(text, tracker)
         found = self._located(folded, self._remembered)
+        positions = [0, *accumulate([int(b[0] >= a[1]) for a, b in pairwise(found)])]
+        if only is not None:
+            wanted = set(compress(positions, [each[3] in only for each in found]))
+            kept = list(map(wanted.__contains__, positions))
+            found, positions = list(compress(found, kept)), list(compress(positions, kept))
         starts, ends, words, terms, stops = zip(*found, strict=True) if found else [()] * 5
-        follows = np.greater_equal(starts[1:], ends[:-1])
-        positions = [0, *np.cumsum(follows).tolist()]
         return list(map(Token, terms, words, positions, *tracker.original(starts, ends), stops))
 
     def runs(self, text: str) -> list[str]:

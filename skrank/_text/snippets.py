@@ -5,7 +5,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Set
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -53,7 +53,7 @@ def token_finder(analyzer: Analyzer, terms: Set[str] | None) -> Callable[[str], 
     analyzer, starts = _for_words(analyzer), list[str]()
     is_simple = analyzer.tokenizer == "simple" and not analyzer.turkish
     if terms is None or not is_simple or analyzer.stemmer not in (None, "english", "porter"):
-        return analyzer.tokens
+        return partial(analyzer.tokens, only=terms)
     # These stemmers never change a word's first letter, and write at most two letters of a stem.
     for start in sorted(f" {term[:-2] or term[:1]}" for term in terms if term.isalnum()):
         if not (starts and start.startswith(starts[-1])):
@@ -61,7 +61,7 @@ def token_finder(analyzer: Analyzer, terms: Set[str] | None) -> Callable[[str], 
 
     def tokens(text: str) -> list[Token]:
         if not text.isascii():
-            return analyzer.tokens(text)
+            return analyzer.tokens(text, terms)
         spaced, spans = f" {text} ".encode().translate(_SPACED_WORDS).decode(), []
         for start in starts:
             end = 0
