@@ -19,7 +19,7 @@ from skrank._utils.arrays import ranges, read_only, slices
 from skrank._utils.cache import Cache, cached_property
 from skrank._weighting.notation import Array, Statistics
 
-_COUNTS = ("u8", "u16", "u32", "f64")
+_COUNTS = ("u8", "u16", "u32", "f32", "f64")
 _CHECKED_AT_A_TIME = 1 << 18
 _MOST_DECODED = 1 << 26
 """Beyond so many postings, or about 340 MB, the decompressed ones are dropped."""

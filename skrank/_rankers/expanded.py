@@ -1,7 +1,7 @@
 """An index of expanded counts: building it, folding documents into it, and its files."""
 
 import copy
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +9,12 @@ from scipy import sparse
 
 from skrank._ids import DocumentIds
 from skrank._index import Segment, Snapshot
+from skrank._index.stored import read_segment
 from skrank._index.terms import widened
 from skrank._rankers.folding import SpeltTermMap, read_terms, terms_of
 from skrank._rankers.neighbours import idf_at
 from skrank._run import Hits
-from skrank._storage.parts import Parts, json_part, require
+from skrank._storage.parts import Parts, json_part
 from skrank._storage.saved import Writer
 from skrank._utils.arrays import best_first, narrowed, owners, reduce_rows, slices
 from skrank._utils.cache import cached_property
@@ -107,31 +108,22 @@ class Expanded(NamedTuple):
     segment: Segment
     kept: Array
 
-    def write(self, writer: Writer, name: str, with_terms: bool) -> None:
-        segment = self.segment
-        arrays = {"offsets": segment.offsets, "docs": segment.docs, "counts": segment.counts}
-        for part, array in (arrays | {"kept": self.kept}).items():
-            writer.array(f"{name}-{part}", array)
-        if with_terms and segment.terms is not None:
-            writer.add(json_part(f"{name}-terms", list(segment.terms)))
+    def write(self, writer: Writer, with_terms: bool) -> None:
+        # A saved segment's lengths are the sums of its counts, so this one leaves its own behind.
+        own = self.segment
+        Segment(own.offsets, own.docs, own.counts, own.ids).write(writer)
+        writer.array("kept", self.kept)
+        if with_terms and own.terms is not None:
+            writer.add(json_part("terms", list(own.terms)))
 
     @classmethod
-    def read(
-        cls, parts: Parts, name: str, ids: DocumentIds, index: Snapshot, with_terms: bool
-    ) -> "Expanded":
+    def read(cls, parts: Parts, ids: DocumentIds, index: Snapshot, with_terms: bool) -> Self:
         """Unless it was written `with_terms`, the segment has the columns of `index`."""
         terms = index.segments.parts[0].terms
-        terms = read_terms(parts, f"{name}-terms") if with_terms and terms is not None else terms
-        docs = parts.array(f"{name}-docs", "u32")
-        counts = parts.array(f"{name}-counts", "f32", size=len(docs))
-        n_terms = index.shape[1] if terms is None else len(terms)
-        offsets = parts.offsets(f"{name}-offsets", n_terms, len(docs))
-        segment = Segment(offsets, docs, counts, ids, terms)
-        is_sound = docs.max(initial=0) < len(ids) and segment.columns.has_canonical_format
-        require(is_sound, f"{name} has a posting that is out of order or of no document")
-        is_sound = counts.min(initial=1) > 0 and counts.max(initial=1) < np.inf
-        require(is_sound, f"{name} has a count that is not a finite number above 0")
-        return cls(segment, parts.weights(f"{name}-kept", len(ids)))
+        terms = read_terms(parts, "terms") if with_terms and terms is not None else terms
+        segment = read_segment(parts, ids, index.shape[1] if terms is None else len(terms))
+        segment.terms = terms
+        return cls(segment, parts.weights("kept", len(ids)))
 
 
 def whole(counts: Snapshot) -> Segment:

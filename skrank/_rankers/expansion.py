@@ -19,10 +19,14 @@ from skrank._rankers.expanded import (
     without_unused_terms,
 )
 from skrank._rankers.folding import FoldingRanker
-from skrank._rankers.neighbours import FOUND_AT_ONCE, neighbours, neighbours_of_last, width_for
+from skrank._rankers.neighbours import (
+    FOUND_AT_ONCE,
+    neighbours,
+    neighbours_of_last,
+    write_neighbours,
+)
 from skrank._rankers.spaces import Space, integers, nested, uniform
 from skrank._rankers.term import FittedModel, ModelRanker, TermRanker, model_of
-from skrank._run import Hits
 from skrank._search import Plan
 from skrank._storage.saved import Reader, Writer
 from skrank._utils.pickling import by_arguments
@@ -123,17 +127,12 @@ class DocumentExpansion(ModelRanker, MetaRanker, FoldingRanker):
         if self.max_terms is not None:
             check_integer("max_terms", self.max_terms, 0)
         plain, original = model_of(fit_member(self._checked_ranker(), index, inputs)), index.local
-        self._neighbours: dict[int, Hits] = {}
         if folded := inputs.get("folded", {}).get(self._key):
             counts, kept = folded
         elif self.weight and index.shape[0]:
-            found = neighbours(original, self.n_neighbors)
-            self._neighbours = {width_for(self.n_neighbors): found}
             # The index keeps its last expansions, for folds and for trials of the ranker alone.
-            counts, kept = index.cache.of("expansions", _KEPT_EXPANSIONS).get(
-                self._key[:-1],
-                lambda: _as_fitted(self._expanded(original, index.ids, found), original),
-            )
+            expansions = index.cache.of("expansions", _KEPT_EXPANSIONS)
+            counts, kept = expansions.get(self._key[:-1], lambda: self._expand_all(original))
         else:
             return plain
         return ExpandedModel(plain.formula, counts, plain.inputs, original, kept)
@@ -145,19 +144,15 @@ class DocumentExpansion(ModelRanker, MetaRanker, FoldingRanker):
             return None
         segment, kept = None, np.delete(model._kept, removed)
         if len(added):
-            new = stored or self._expanded(
-                index, added, neighbours_of_last(index, len(added), self.n_neighbors)
-            )
-            segment, kept = without_unused_terms(new.segment), np.append(kept, new.kept)
+            if stored is None:
+                near = neighbours_of_last(index, len(added), self.n_neighbors)
+                stored = expanded(index, added, near, self.weight, self.max_terms)
+            segment, kept = without_unused_terms(stored.segment), np.append(kept, stored.kept)
         return FoldedSnapshot(model.index.counts.updated(removed, segment, index.ids), index), kept
 
-    def _expanded(self, index: Snapshot, ids: DocumentIds, found: Hits) -> Expanded:
-        return expanded(index, ids, found.cut(self.n_neighbors), self.weight, self.max_terms)
-
-
-def neighbours_of(ranker: DocumentExpansion) -> dict[int, Hits]:
-    """The neighbours that a fitted ranker uses, by their width."""
-    return ranker._neighbours
+    def _expand_all(self, index: Snapshot) -> tuple[ExpandedSnapshot, Array]:
+        near = neighbours(index, self.n_neighbors).cut(self.n_neighbors)
+        return _as_fitted(expanded(index, index.ids, near, self.weight, self.max_terms), index)
 
 
 class ExpandedModel(FittedModel):
@@ -212,9 +207,11 @@ def write_expansions(
             own = Expanded(index.counts.segment_of(rows), kept[rows])
         else:
             own = Expanded(whole(index.counts) if is_folded else index.segment, kept)
-        own.write(writer, f"expanded-{number}", with_terms=is_folded)
+        own.write(writer.under(f"expanded-{number}-"), with_terms=is_folded)
         entry = dict(zip(_SETTINGS, settings, strict=True), folded=is_folded)
         writer.settings.setdefault("expansions", []).append(entry)
+        if not is_folded:
+            write_neighbours(writer, model._original, entry["n_neighbors"])
 
 
 def read_expansions(
@@ -226,11 +223,9 @@ def read_expansions(
     """
     folded: dict[Hashable, Any] = {}
     for number, entry in enumerate(reader.settings.get("expansions", [])):
-        settings, ids = (
-            tuple(entry[name] for name in _SETTINGS),
-            index.ids if added is None else added,
-        )
-        own = Expanded.read(reader.parts, f"expanded-{number}", ids, index, entry["folded"])
+        settings = tuple(entry[name] for name in _SETTINGS)
+        parts = reader.parts.under(f"{reader.parts.prefix}expanded-{number}-")
+        own = Expanded.read(parts, index.ids if added is None else added, index, entry["folded"])
         if added is not None:
             folded[*settings, True] = own
         elif entry["folded"]:

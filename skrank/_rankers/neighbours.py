@@ -6,7 +6,8 @@ term lists only the documents in which it weighs most, so a search reads a bound
 postings. What it finds is then ranked by the exact cosine.
 """
 
-from collections.abc import Mapping
+from functools import partial
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from skrank._rankers.term import FittedModel, IdfRanker, TermRanker
 from skrank._rankers.tfidf import VectorSpace
 from skrank._run import Hits
 from skrank._search import Candidates, QueryVectors, Request
-from skrank._storage.parts import require
+from skrank._storage.parts import Parts, require
 from skrank._storage.saved import Reader, Writer
 from skrank._utils.arrays import best_first, offsets_of, owners, slices
 from skrank._utils.validation import canonical
@@ -30,6 +31,7 @@ FOUND_AT_ONCE = 30
 """Neighbours are found in multiples of this, so that one search serves any smaller number."""
 
 _K1, _B, _IDF = 1.2, 0.75, "lucene"
+_SAVED = "saved neighbours"
 _PAIRS_AT_A_TIME = 1 << 15
 _LONGEST_LIST = 200
 _POSTINGS_PER_DOCUMENT = 3000
@@ -58,7 +60,10 @@ def nearest(
 def neighbours(index: Snapshot, n: int) -> Hits:
     """At least the `n` nearest of each document, if it has so many. The index keeps them."""
     width = width_for(n)
-    return index.cache.of("neighbours").get(width, lambda: _find(index, width))
+    read = dict(index.cache.of(_SAVED).items()).get(width)
+    return index.cache.of("neighbours").get(
+        width, lambda: read(index) if read else _find(index, width)
+    )
 
 
 def neighbours_of_last(index: Snapshot, n_documents: int, n: int) -> Hits:
@@ -84,27 +89,34 @@ def idf_at(index: Snapshot, columns: NDArray) -> Array:
     return idf_function(_IDF, index.statistics)(Terms(columns, index.statistics))
 
 
-def write_neighbours(writer: Writer, by_width: Mapping[int, Hits]) -> None:
-    if by_width:
-        writer.settings["neighbours"] = list(by_width)
-    for width, table in by_width.items():
+def write_neighbours(writer: Writer, index: Snapshot, n: int) -> None:
+    """Save `neighbours`, for other parameters of the expansion, unless they are yet to be found."""
+    width, known = width_for(n), (index.cache.of(kind).items() for kind in ("neighbours", _SAVED))
+    if width in dict(chain(*known)) and width not in writer.settings.get("neighbours", []):
+        writer.settings.setdefault("neighbours", []).append(width)
+        table = neighbours(index, n)
         writer.array(f"neighbours-{width}-offsets", table.offsets)
         writer.array(f"neighbours-{width}-docs", table.rows.view(np.uint32))
         writer.array(f"neighbours-{width}-cosines", table.scores)
 
 
 def read_neighbours(reader: Reader, index: Snapshot) -> None:
-    """Open the neighbours that were saved with `index`, which then has them for any ranker."""
+    """Give `index` the neighbours that were saved with it. Compressed ones are read when needed."""
     for width in reader.settings.get("neighbours", []):
-        name, n_documents = f"neighbours-{width:d}", index.shape[0]
-        docs = reader.parts.array(f"{name}-docs", "u32")
-        cosines = reader.parts.array(f"{name}-cosines", "f32", size=len(docs))
-        offsets = reader.parts.offsets(f"{name}-offsets", n_documents, len(docs))
-        known = np.all(docs < n_documents) and index.dl[docs].all()
-        require(known, f"{name} names a document that is missing or empty")
-        require(np.all((cosines >= 0) & (cosines < 2)), f"{name} holds a number that is no cosine")
-        table = Hits(offsets, docs.view(np.int32), cosines, index.ids)
-        index.cache.of("neighbours").put(width, table)
+        name = f"neighbours-{width:d}"
+        index.cache.of(_SAVED).put(width, partial(_read, reader.parts, name))
+        if isinstance(reader.parts.sliced(f"{name}-docs", "u32"), np.ndarray):
+            neighbours(index, width)
+
+
+def _read(parts: Parts, name: str, index: Snapshot) -> Hits:
+    docs = parts.array(f"{name}-docs", "u32")
+    cosines = parts.array(f"{name}-cosines", "f32", size=len(docs))
+    offsets = parts.offsets(f"{name}-offsets", index.shape[0], len(docs))
+    known = np.all(docs < index.shape[0]) and index.dl[docs].all()
+    require(known, f"{name} names a document that is missing or empty")
+    require(np.all((cosines >= 0) & (cosines < 2)), f"{name} holds a number that is no cosine")
+    return Hits(offsets, docs.view(np.int32), cosines, index.ids)
 
 
 class DotProduct(TermRanker):

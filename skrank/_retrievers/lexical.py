@@ -29,14 +29,12 @@ from skrank._rankers.base import (
     stage_of,
 )
 from skrank._rankers.expansion import (
-    DocumentExpansion,
-    neighbours_of,
     read_expansions,
     write_expansions,
 )
 from skrank._rankers.folding import FoldingRanker
 from skrank._rankers.latent import LatentSemantic, read_spaces, write_spaces
-from skrank._rankers.neighbours import read_neighbours, write_neighbours
+from skrank._rankers.neighbours import read_neighbours
 from skrank._retrievers.local_searcher import Analyzer, LocalSearcher
 from skrank._retrievers.queries import conjunction, required_terms, terms_named
 from skrank._retrievers.ranking import RankerSearcher, feedback_options
@@ -162,8 +160,6 @@ class LexicalSearcher(LocalSearcher, RankerSearcher):
         rankers = self._deriving() if len(self.corpus) else []
         write_spaces(writer, rankers)
         write_expansions(writer, rankers)
-        expansions = (neighbours_of(r) for r in rankers if isinstance(r, DocumentExpansion))
-        write_neighbours(writer, {w: found for own in expansions for w, found in own.items()})
 
     def reads_fields(self) -> bool:
         return "fields" in inputs_of(self.ranker)

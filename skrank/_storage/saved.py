@@ -50,6 +50,12 @@ class Writer:
         inner.settings = sections[name] = {}
         return inner
 
+    def under(self, prefix: str) -> Self:
+        """A writer of the same section, whose parts' names go on with `prefix`."""
+        inner = copy(self)
+        inner.prefix += prefix
+        return inner
+
     def value(self, name: str, value: Any) -> None:
         """Data or an estimator's parameters. Code is saved only by name."""
         self.settings[name] = self._encoder.encode(value, self._place + name)

@@ -157,6 +157,26 @@ def test_a_corpus_may_be_emptied_and_filled_again(ranker, start, tmp_path):
     assert Retriever.load(tmp_path / "index").search("car oil") == live.search("car oil")
 
 
+@pytest.mark.parametrize("changed", [False, True])
+def test_a_compressed_index_loads_with_no_expanding(tmp_path, monkeypatch, changed):
+    monkeypatch.setattr("skrank._documents.storage._MANY_DOCUMENTS", 10)
+    live = Retriever(folding(BM25()), FITTED).fit()
+    other = Retriever(folding(BM25(), weight=0.7), FITTED).fit()
+    (live.remove("d3").add({"new": TEXTS[-2]}) if changed else live).save(tmp_path / "first")
+    monkeypatch.delattr(neighbours, "_find")
+    with monkeypatch.context() as patch:
+        patch.delattr("skrank._rankers.expansion.expanded")
+        Retriever.load(tmp_path / "first").save(tmp_path / "second")
+        loaded = Retriever.load(tmp_path / "second")
+        assert loaded.search(QUERIES) == live.search(QUERIES)
+    for each in live, loaded:
+        each.remove("d5").add({"newer": TEXTS[-3]})
+    assert loaded.search(QUERIES) == live.search(QUERIES)
+    if not changed:
+        tuned = Retriever.load(tmp_path / "second", ranker=other.ranker)
+        assert tuned.search(QUERIES) == other.search(QUERIES)
+
+
 def test_metadata_changes_without_the_texts(tmp_path):
     live = recommended(DOCUMENTS, fold_in=True).fit()
     live.save(tmp_path / "index", texts=False)
@@ -167,8 +187,8 @@ def test_metadata_changes_without_the_texts(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "reason"),
     [
-        ("expanded-0-docs.u32", np.uint32([9, 0, 1, 2]).tobytes(), "out of order or of no doc"),
-        ("expanded-0-docs.u32", np.uint32([1, 0, 0, 1]).tobytes(), "out of order or of no doc"),
+        ("expanded-0-docs.u32", np.uint32([0, 9, 0, 1]).tobytes(), "does not have"),
+        ("expanded-0-docs.u32", np.uint32([1, 0, 0, 1]).tobytes(), "out of order"),
         ("expanded-0-counts.f32", np.float32([1, 1, 0, 1]).tobytes(), "above 0"),
         ("expanded-0-terms.json", b'["red", "fox"]', "no sorted dictionary"),
     ],
