@@ -397,7 +397,7 @@ class Snapshot(Index):
             N, NL = N + added.shape[0], NL + added.statistics.NL
             maps.append(ListedTerms.of(joining))
         after = Statistics(N, df, cf)
-        if all(each.counts.dtype.kind == "u" for each in (*self.segments.parts, added) if each):
+        if all(each.count_type.kind == "u" for each in (*self.segments.parts, added) if each):
             vars(after)["NL"] = NL  # With whole numbers, this is exactly the sum of cf.
         return after, maps if has_terms else None
 
