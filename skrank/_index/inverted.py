@@ -74,7 +74,7 @@ class InvertedWords:
 
     @cached_property
     def counts(self) -> NDArray[np.int64]:
-        """How often each word occurs. In one go, NumPy would copy all tokens as 64-bit numbers."""
+        """How often each word occurs. Batches keep NumPy from widening all tokens at once."""
         counts = np.zeros(len(self.words), np.int64)
         for batch in slices(len(self.tokens), _TOKENS_AT_A_TIME):
             counts += np.bincount(self.tokens[batch], minlength=len(counts))
@@ -89,7 +89,7 @@ class InvertedWords:
 
     @cached_property
     def _inverted(self) -> tuple[NDArray, NDArray]:
-        """Where each list starts, and the positions. A batch at a time needs little more memory."""
+        """Where each list starts, and the positions. They are sorted in batches to save memory."""
         (numbers, lists), size = self._lists, len(self.tokens)
         starts = offsets_of(np.bincount(lists, self.counts, 2 * len(numbers)))
         cursors, positions = starts[:-1].copy(), np.empty(size, self.bounds.dtype)
@@ -104,7 +104,7 @@ class InvertedWords:
         return starts, positions
 
     def spelt(self, text: str, whole: bool = False) -> range:
-        """The words that begin with `text`, or that are the `whole` of it."""
+        """The places of the words that begin with `text`, or with `whole` that equal it."""
         first, beyond = bisect_left(self.words, (text,)), "\0" if whole else _LAST_CHARACTER
         return range(first, bisect_left(self.words, (text + beyond,), first))
 

@@ -10,7 +10,7 @@ def among(values: NDArray, ascending: NDArray) -> NDArray[np.bool_]:
     """Whether each value is in a sorted array."""
     if not len(ascending):
         return np.zeros(len(values), bool)
-    # Marking an item takes a twentieth of the time that seeking a value does.
+    # For long lists, filling a mask is quicker than a binary search for each value.
     if 1000 < len(ascending) < 20 * len(values) and ascending[-1] < 1000 * len(values):
         is_held = np.zeros(int(ascending[-1]) + 2, bool)
         is_held[ascending.astype(np.intp)] = True

@@ -120,9 +120,10 @@ def postings(positions: InvertedWords, key: ClauseKey) -> tuple[NDArray, Array, 
 
 
 def summed(docs: Sequence[NDArray], counts: Sequence[NDArray]) -> tuple[NDArray, Array]:
-    """The docs in any of some posting lists, and the sum of each doc's whole counts."""
+    """The docs in any of some posting lists, and the sum of each doc's integer counts."""
     if len(docs) <= 1:
         return (docs[0], counts[0].astype(float)) if docs else (np.empty(0, int), np.empty(0))
+    # Each posting is packed into a sort key: its doc in the high 32 bits, and its count in the low.
     keys = np.concatenate(docs, dtype=np.int64) << 32
     keys |= np.concatenate(counts, dtype=np.int64, casting="unsafe")
     keys.sort(kind="stable")

@@ -286,7 +286,7 @@ class Snapshot(Index):
 
     def _postings_for(self, key: ClauseKey) -> ClausePostings:
         """A clause's postings. They are kept until all that are kept exceed a limit."""
-        if key.columns is not None:  # These are quick to add up again, and long.
+        if key.columns is not None:  # Sums are long and quick to make, so few are kept.
             return self.cache.of("summed postings").get(key, partial(self._matched, key))
         if (known := self._clauses.get(key)) is not None:
             return known

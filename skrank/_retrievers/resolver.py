@@ -109,7 +109,7 @@ class Resolver:
     # Which documents match.
 
     def holding(self, parts: Sequence[Part], every: bool) -> NDArray | None:
-        """The rows that hold every term and clause of `parts`, or any. None if there are none."""
+        """The rows that hold `every` term and clause of `parts`, or any. None means no terms."""
         lists = [rows for part in parts for rows in self._lists(part, every)]
         return (intersection if every else union)(lists) if lists else None
 
@@ -174,7 +174,7 @@ class Resolver:
         return entries
 
     def _key(self, patterns: tuple[Pattern, ...]) -> ClauseKey:
-        """Alternative terms need no positions, if the index has counted every word once."""
+        """A clause's key. If it can, a clause of single terms reads postings and not positions."""
         [(kind, terms, _, field), *others] = patterns
         if others or kind != "any" or field is not None or not self._counts_every_word:
             return ClauseKey(patterns, self.weights)
@@ -206,7 +206,7 @@ class Resolver:
 
     @cached_property
     def _columns_in(self) -> Callable[[str], list[int]]:
-        """A required word is read twice: for the filter, and for its score."""
+        """A text's columns. They are cached, since a filter and a score both need them."""
         return lru_cache(32)(Lexicon(self.vectorizer).columns_in)
 
     def _column(self, term: Any) -> int:
@@ -330,7 +330,7 @@ class Resolver:
     # For a search box.
 
     def snippets(self, query: Part) -> Snippets | None:
-        """What finds a query's terms and clauses in texts, unless the terms are not words."""
+        """The highlighter for a query, or None if the index's terms are not words."""
         own = self.vectorizer
         if not (isinstance(own, TextVectorizer) and own.build_analyzer().counts_words):
             return None
@@ -364,7 +364,7 @@ class Resolver:
         return [before + word for word in dict.fromkeys(word for word, _, _ in found)][:k]
 
     def _offered(self, word: str, edits: int | None) -> list[tuple[str, str, int]]:
-        """A word that was pruned, or is only in a field of weight 0, would find nothing."""
+        """The words to suggest, commonest first. A word that would find nothing is left out."""
         found = self._expansions(word, edits)
         if self.vectorizer.build_analyzer().counts_words:
             found = [each for each in found if self._column(each[1]) >= 0]
@@ -397,7 +397,7 @@ def _commonest(words: list[tuple[str, str, int]]) -> list[tuple[str, str, int]]:
 
 
 def _joined(patterns: list[Pattern]) -> tuple[Pattern, ...]:
-    """The same alternatives, with each field's single terms in one pattern."""
+    """Join the alternatives that are single terms into one pattern for each field."""
     singles: dict[int | None, dict[str, None]] = {}
     for pattern in patterns:
         if pattern.kind == "any":

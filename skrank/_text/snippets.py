@@ -54,7 +54,7 @@ def token_finder(analyzer: Analyzer, terms: Set[str] | None) -> Callable[[str], 
     is_simple = analyzer.tokenizer == "simple" and not analyzer.turkish
     if terms is None or not is_simple or analyzer.stemmer not in (None, "english", "porter"):
         return partial(analyzer.tokens, only=terms)
-    # These stemmers never change a word's first letter, and write at most two letters of a stem.
+    # These stemmers keep a word's first letter, and change at most the last two of its stem.
     for start in sorted(f" {term[:-2] or term[:1]}" for term in terms if term.isalnum()):
         if not (starts and start.startswith(starts[-1])):
             starts.append(start)

@@ -92,3 +92,24 @@ def test_every_word_is_found_by_the_start_of_its_stem(stemmer):
     analyzer = TextVectorizer(stemmer=stemmer).build_analyzer()
     for word in map("".join, product(roots, endings, endings)):
         assert token_finder(analyzer, set(analyzer.stems([word])))(word), word
+
+
+@pytest.mark.parametrize("weight", [0.01, 1, -0.3])
+@pytest.mark.parametrize("query", ["fox den", Query({Prefix("ow"): 2, "box": -1})])
+def test_a_boosted_search_finds_the_best_of_all_matches(query, weight):
+    records = [{"id": n, "text": text, "sales": n * 7919 % 50} for n, text in enumerate(TEXTS)]
+    corpus = Corpus.from_records(records, text_field="text")
+    retriever = Retriever(DirichletLM(), corpus, boosts={"sales": weight}).fit()
+    everything = retriever.rerank(query, [hit.doc for hit in retriever.search(query, 2000)])
+    assert retriever.search(query, 7) == everything[:7]
+
+
+@pytest.mark.parametrize("top", [7, 2**53 + 1, 10**400], ids=["small", "inexact", "huge"])
+def test_numbers_are_sorted_exactly(top):
+    prices = [2.5, None, top, 2, top - 1, 2.0, -1]
+    records = [{"id": n, "text": "fox", "price": price} for n, price in enumerate(prices)]
+    retriever = Retriever(BM25(), Corpus.from_records(records, text_field="text")).fit()
+    retriever.add([{"id": 7, "text": "fox", "price": 2.25}])
+    page = retriever.page("fox", sort="-price", facets="price", where={"price": {"$gt": -1}})
+    assert [hit.doc for hit in page.hits] == [2, 4, 0, 7, 5, 3]
+    assert page.facets == {"price": {2: 2, 2.25: 1, 2.5: 1, top - 1: 1, top: 1}}

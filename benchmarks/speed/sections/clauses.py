@@ -1,7 +1,8 @@
 """One query with syntax at a time, from text to hits. No query is asked twice.
 
 Times are microseconds, as median / 99th percentile. tantivy gives all matches of a prefix or a
-typo the same score, where skrank ranks them.
+typo the same score, where skrank ranks them. It also finds only the words as they were written,
+where skrank finds every word that has one of their stems.
 """
 
 import re
