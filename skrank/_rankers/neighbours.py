@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from sklearn.preprocessing import normalize
+from sklearn.utils.sparsefuncs_fast import inplace_csr_row_normalize_l2
 
 from skrank._index import Segment, Snapshot
 from skrank._rankers.term import FittedModel, IdfRanker, TermRanker
@@ -189,7 +189,8 @@ def _unit_vectors(index: Snapshot, counts: sparse.csr_array) -> sparse.csr_array
     """The BM25 weights of some of the index's rows, scaled to length 1."""
     vectors = _saturated(index, counts)
     vectors.data *= idf_at(index, vectors.indices)
-    return normalize(vectors, copy=False) if vectors.nnz else vectors
+    inplace_csr_row_normalize_l2(vectors)
+    return vectors
 
 
 def _cosines(vectors: sparse.csr_array, these: NDArray, those: NDArray) -> Array:
