@@ -42,6 +42,20 @@ class ExpandedSnapshot(Snapshot):
         segment.dl = self.dl
         return Snapshot.over(segment)
 
+    def folded(
+        self, removed: NDArray, added: Segment | None, original: Snapshot
+    ) -> "FoldedSnapshot":
+        """The index after the change that led to `original`. New documents have counts `added`."""
+        # Nothing is scored under the statistics of `counts`. So documents are only marked as
+        # deleted, since subtracting their terms would take a transposed copy of all postings.
+        own, added = self.counts, added and without_unused_terms(added)
+        own = Snapshot(
+            own.segments.updated(removed, added, 0), own.term_maps, own.ids, own.statistics
+        )
+        own = own.updated(removed[:0], added, original.ids)
+        # A merge of all segments drops the terms of deleted documents, which the statistics had.
+        return FoldedSnapshot(Snapshot.over(own.segment) if own.is_merged else own, original)
+
     def total(self, formula: Formula) -> Array:
         return Snapshot.total(self.merged(), self.sound(formula))
 
@@ -60,9 +74,9 @@ class ExpandedSnapshot(Snapshot):
                 return formula
 
         def tapered(p: Postings) -> Array:
-            whole = copy.copy(p)
-            whole.tf = p.tf.clip(min=1)
-            return formula(whole) * p.tf.clip(max=1)
+            raised = copy.copy(p)
+            raised.tf = p.tf.clip(min=1)
+            return formula(raised) * p.tf.clip(max=1)
 
         return tapered
 
@@ -70,7 +84,7 @@ class ExpandedSnapshot(Snapshot):
 class FoldedSnapshot(ExpandedSnapshot):
     """Expanded `counts` that have been updated, under the columns and statistics of `original`.
 
-    A borrowed term that no live document holds has no column, but keeps its postings.
+    A borrowed term that no live document contains has no column, but keeps its postings.
     """
 
     def __init__(self, counts: Snapshot, original: Snapshot):

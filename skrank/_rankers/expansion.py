@@ -147,8 +147,8 @@ class DocumentExpansion(ModelRanker, MetaRanker, FoldingRanker):
             if stored is None:
                 near = neighbours_of_last(index, len(added), self.n_neighbors)
                 stored = expanded(index, added, near, self.weight, self.max_terms)
-            segment, kept = without_unused_terms(stored.segment), np.append(kept, stored.kept)
-        return FoldedSnapshot(model.index.counts.updated(removed, segment, index.ids), index), kept
+            segment, kept = stored.segment, np.append(kept, stored.kept)
+        return model.index.folded(removed, segment, index), kept
 
     def _expand_all(self, index: Snapshot) -> tuple[ExpandedSnapshot, Array]:
         near = neighbours(index, self.n_neighbors).cut(self.n_neighbors)

@@ -104,7 +104,12 @@ class LatentSemantic(FoldingRanker):
 
     @property
     def _key(self) -> tuple[Hashable, ...]:
-        return self.n_components, self.random_state, bool(self.fold_in)
+        seed = self.random_state
+        return (
+            int(self.n_components),
+            int(seed) if isinstance(seed, Integral) else seed,
+            self.fold_in,
+        )
 
     def _after(self, index: Snapshot, removed: NDArray, added: DocumentIds, stored: None) -> Any:
         return self._stage.updated(index, removed, len(added))
@@ -209,14 +214,9 @@ class LatentSpace(Stage):
 def write_spaces(writer: Writer, rankers: Sequence[Ranker]) -> None:
     """Save the spaces that fitted `rankers` use. An SVD is slow, and differs between libraries."""
     spaces = {
-        (
-            int(ranker.n_components),
-            seed if seed is None else int(seed),
-            ranker.fold_in,
-        ): ranker._stage
+        ranker._key: ranker._stage
         for ranker in rankers
-        if isinstance(ranker, LatentSemantic)
-        and isinstance(seed := ranker.random_state, Integral | None)
+        if isinstance(ranker, LatentSemantic) and isinstance(ranker.random_state, Integral | None)
     }
     writer.settings["latent"] = entries = []
     for number, ((n_components, seed, _), space) in enumerate(spaces.items()):
@@ -227,7 +227,7 @@ def write_spaces(writer: Writer, rankers: Sequence[Ranker]) -> None:
         writer.array(f"latent-{number}-documents", space.documents.whole.astype(np.float32))
         if space.basis:
             terms, statistics = space.basis
-            entries[-1]["folded"] = statistics.N
+            entries[-1]["n_fitted"] = statistics.N
             writer.array(f"latent-{number}-df", statistics.df.astype(np.int64))
             writer.array(f"latent-{number}-cf", statistics.cf)
             writer.add({} if terms is None else json_part(f"latent-{number}-terms", list(terms)))
@@ -240,10 +240,8 @@ def read_spaces(reader: Reader, index: Snapshot) -> dict[Hashable, Any]:
     """
     folded: dict[Hashable, Any] = {}
     for number, entry in enumerate(reader.settings["latent"]):
-        name, width = f"latent-{number}", entry["width"]
-        basis = (
-            _read_basis(reader.parts, name, entry["folded"], index) if "folded" in entry else None
-        )
+        name, width, n_fitted = f"latent-{number}", entry["width"], entry.get("n_fitted")
+        basis = None if n_fitted is None else _read_basis(reader.parts, name, n_fitted, index)
         shape = index.shape[0], len(basis[1].df) if basis else index.shape[1]
         documents, terms = (
             reader.parts.array(f"{name}-{side}", "f32", size=size * width).reshape(size, width)

@@ -86,6 +86,21 @@ def test_merging_for_many_searches_changes_no_score(ranker):
     assert (live.search(QUERIES), live.search(Phrase("w1 w2"))) == expected
 
 
+def test_counts_survive_every_merge():
+    rng, live = np.random.default_rng(2), Retriever(folding(Counts(), max_terms=3), FITTED).fit()
+    words = [f"w{n}" for n in range(150)]
+
+    def counts():
+        return dict(zip(live.corpus_.ids, live.decision_function(words).T, strict=True))
+
+    first = counts()
+    for step, text in enumerate(TEXTS[60:]):
+        live.remove(rng.choice(list(live.corpus_.ids)).item()).add({f"n{step}": text})
+        is_known = np.isin(words, live.vectorizer_.get_feature_names_out())
+        for id_, own in counts().items():
+            np.testing.assert_array_equal(own, first.setdefault(id_, own) * is_known)
+
+
 def test_old_documents_keep_their_counts_and_new_ones_follow_the_formula():
     def counts(retriever):
         return retriever.decision_function(np.eye(90)).T
