@@ -4,6 +4,8 @@
 the lazy attributes of `skrank`, and import private names inside their functions.
 """
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,10 +15,15 @@ from skrank._cli import terminal
 __all__ = ["main"]
 
 _INTERRUPTED = 130
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if arguments is None:
+        # By default the collector takes a fifth of the time of importing, reading and exiting.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     arguments = _with_passage_size(sys.argv[1:] if arguments is None else arguments)
     flags: list[str] = []
     try:

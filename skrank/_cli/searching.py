@@ -120,6 +120,7 @@ def search(
     from skrank._cli import hits
     from skrank._cli.conditions import parse_condition
     from skrank._cli.models import parse_model
+    from skrank._search.scorer import JIT_THRESHOLD
 
     if exclude_self and query_id is None:
         raise ValueError("--exclude-self needs the query's id: give it with --query-id.")
@@ -136,7 +137,11 @@ def search(
         raise ValueError("--query-id has no use without --exclude-self.")
     retriever = fitted(chosen.over(base))
     asked = hits.Query(query, query_id, limits, sort, offset, facet)
-    found, counts = hits.find(retriever, asked, k, columns, explain)
+    JIT_THRESHOLD.is_last_job = True
+    try:
+        found, counts = hits.find(retriever, asked, k, columns, explain)
+    finally:
+        JIT_THRESHOLD.is_last_job = False
     if format == "json":
         data = list(map(hits.as_data, found))
         emit_json({"query": query, "model": chosen.describe(retriever), "hits": data} | counts)

@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -102,6 +102,19 @@ def working(activity: str) -> Iterator[Callable[[str], None]]:
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
     """Explain the pause if Numba has to compile, which it does only when its cache is cold."""
+    from skrank._utils.concurrency import before_numba
+
+    with ExitStack() as stack:
+        if "numba" in sys.modules:
+            stack.enter_context(_listening_to_numba())
+        else:  # Importing Numba takes longer than a search, and a command may not need it.
+            before_numba.append(lambda: stack.enter_context(_listening_to_numba()))
+            stack.callback(before_numba.clear)
+        yield
+
+
+@contextmanager
+def _listening_to_numba() -> Iterator[None]:
     from numba.core import event
 
     class Announcer(event.Listener):

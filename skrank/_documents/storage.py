@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, chain
+from math import isfinite
 from typing import Any, cast
 
 from numpy.typing import NDArray
@@ -192,7 +193,15 @@ def _as_json(name: str, cells: Sequence[object]) -> Iterable[str]:
         yield from cells.as_json()
         return
     encoder, dump = Encoder(), json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
-    yield from ("" if cell is None else dump(encoder.encode(cell, name)) for cell in cells)
+    for cell in cells:
+        if type(cell) is int or (type(cell) is float and isfinite(cell)):
+            yield repr(cell)  # This is their JSON, in a tenth of the time.
+        else:
+            yield (
+                ""
+                if cell is None
+                else dump(cell if type(cell) is str else encoder.encode(cell, name))
+            )
     if encoder.custom:
         value = next(iter(encoder.custom.values()))
         raise TypeError(f"The column {name!r} cannot be saved: it holds {value!r:.60}.")

@@ -269,7 +269,7 @@ class SegmentScorer:
             return compiled
         compiled = self._compiled = None  # The next weights take over the memory of these.
         seconds = _SECONDS_PER_QUERY * len(plan) + _SECONDS_PER_TERM * len(plan.terms)
-        is_small = self.leaf.live.size <= _FEW_DOCUMENTS
+        is_small = self.leaf.live.size <= _FEW_DOCUMENTS or JIT_THRESHOLD.is_last_job
         if (is_small and JIT_THRESHOLD.covers(seconds)) or jit_is_disabled():
             return None
         return self._compile()

@@ -26,6 +26,8 @@ class Resettable(Protocol):
 _resettable: WeakSet[Resettable] = WeakSet()
 _importing = threading.RLock()
 _held_for_fork: list[Any] = []
+before_numba: list[Callable[[], object]] = []
+"""Functions to call, once each, before skrank next imports compiled code."""
 
 
 def reset_after_fork(owner: Resettable) -> None:
@@ -62,6 +64,8 @@ class JitThreshold:
 
     def __init__(self, seconds: float):
         self.seconds = seconds
+        self.is_last_job = False
+        """Whether the process will do no more such work, so that even a large job is spared."""
 
     def covers(self, seconds: float) -> bool:
         """Count a job's estimated time, and say whether the total is still below the threshold."""
@@ -84,6 +88,8 @@ def jit_is_disabled() -> bool:
 def import_compiled(name: str) -> Any:
     """Import a module that needs Numba. A fork waits for it, since half an import would hang."""
     with _importing:
+        while before_numba:
+            before_numba.pop()()
         return import_module(name)
 
 

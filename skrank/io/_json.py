@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -42,13 +43,14 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-_DECODER = json.JSONDecoder(
+_decoder = partial(
+    json.JSONDecoder,
     object_pairs_hook=_object,
     # pandas turns a column of whole numbers into 12.0 as soon as one is missing.
     parse_float=lambda number: Fraction(number.removesuffix(".0")),
     parse_constant=lambda _: None,
-    strict=False,
 )
+_STRICT, _DECODER = _decoder(), _decoder(strict=False)
 
 
 class _Scanner:
@@ -72,23 +74,25 @@ class _Scanner:
     def whole_lines(self) -> list[tuple[int, Any]]:
         """The objects of all the whole lines that have been read, if each line is just one.
 
-        This is the usual case, and several times as quick. Anything else is left to `value`.
+        This usual case is parsed in one call, as an array. Anything else is left to `value`.
         """
         if self._tried is self.text:
             return []
         self._tried, end = self.text, self.text.rfind("\n", self.at)
         if end < 0 or end - self.at > _problems.RECORD:
             return []
-        lines = self.text[self.at : end].split("\n")
+        listed = self.text[self.at : end].replace("\n", ",\n")
+        n_lines = len(listed) - (end - self.at) + 1
         try:
-            values, ends = zip(*map(_DECODER.raw_decode, lines), strict=True)
+            values = _STRICT.decode(f"[{listed}]")
         except (ValueError, KeyError, RecursionError):
             return []
-        if ends != tuple(map(len, lines)) or set(map(type, values)) != {dict}:
+        if len(values) != n_lines or set(map(type, values)) != {dict}:
             return []
-        if _depth(list(chain.from_iterable(map(dict.values, values)))) > _problems.NESTING:
+        members = list(chain.from_iterable(map(dict.values, values)))
+        if {dict, list} & set(map(type, members)) and _depth(members) > _problems.NESTING:
             return []
-        first, self.line, self.at = self.line, self.line + len(lines), end + 1
+        first, self.line, self.at = self.line, self.line + n_lines, end + 1
         return list(enumerate(values, first))
 
     def value(self) -> tuple[int, Any]:
