@@ -70,6 +70,18 @@ def tantivy_analyzer() -> Any:
     return analyzer.build()
 
 
+def tantivy_on_disk(folder: object) -> Any:
+    """Open or create an index of records, with positions and with the ids and the texts stored."""
+    import tantivy
+
+    builder = tantivy.SchemaBuilder()
+    builder.add_text_field("id", stored=True, tokenizer_name="raw", index_option="basic")
+    builder.add_text_field("text", stored=True, tokenizer_name="stems")
+    index = tantivy.Index(builder.build(), str(folder))
+    index.register_tokenizer("stems", tantivy_analyzer())
+    return index
+
+
 def index_with_tantivy(texts: list[str], threads: int) -> Search:
     import tantivy
 

@@ -6,11 +6,14 @@ import resource
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from itertools import islice
 from pathlib import Path
+from time import process_time
 from typing import Any
 
-from .builders import K, bm25s_search, build_and_search
+from .builders import K, bm25s_search, build_and_search, tantivy_on_disk
 from .timing import timed
 
 ROOT = Path(__file__).parents[2]
@@ -21,6 +24,7 @@ FEW, ENOUGH = 300, 10_000
 def in_child(job: Callable[..., Any], *args: Any, **environment: str) -> Any:
     """Run one of this module's functions in a new interpreter, passing JSON both ways."""
     command = [sys.executable, "-m", __name__, job.__name__, json.dumps(args, default=str)]
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # An installed library has its bytecode.
     options = {"cwd": ROOT, "env": os.environ | environment, "stdout": subprocess.PIPE}
     return json.loads(subprocess.run(command, **options, check=True).stdout.splitlines()[-1])
 
@@ -58,6 +62,46 @@ def load_skrank(path: str, query: str) -> list[int]:
     from skrank import Retriever
 
     return [hit.doc for hit in Retriever.load(path).search(query, k=K)]
+
+
+def _used() -> dict:
+    return {"peak": peak_memory(), "processor": process_time()}
+
+
+def command(*arguments: object) -> dict:
+    """Run the command line as its own program does."""
+    from skrank._cli import main
+
+    given, sys.argv = sys.argv, ["skrank", *map(str, arguments)]
+    try:
+        with redirect_stdout(StringIO()), redirect_stderr(notes := StringIO()):
+            status = main()
+    finally:
+        sys.argv = given
+    if status:
+        raise SystemExit(notes.getvalue())
+    return _used()
+
+
+def serve(path: str, queries: str) -> dict:
+    from skrank import Retriever
+
+    retriever = Retriever.load(path).set_params(rewriter=None)
+    for query in Path(queries).read_text("utf-8").splitlines():
+        for hit in retriever.search(query, k=K):
+            retriever.corpus_.record(hit.doc)
+    return _used() | {"documents": len(retriever.corpus_)}
+
+
+def tantivy_from_file(source: str, path: str) -> dict:
+    Path(path).mkdir()
+    writer = tantivy_on_disk(path).writer(num_threads=1)
+    with Path(source).open(encoding="ascii") as lines:
+        for line in lines:
+            writer.add_json(line)
+    writer.commit()
+    writer.wait_merging_threads()
+    return _used()
 
 
 def load_bm25s(path: str, query: str) -> list[int]:

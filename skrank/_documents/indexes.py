@@ -1,10 +1,11 @@
 """The index of some documents under a vectorizer and field weights: building and updating it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
-from typing import Any
+from itertools import chain, pairwise
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -17,18 +18,22 @@ from skrank._ids import DocumentIds
 from skrank._index import Segment, Snapshot
 from skrank._index.flushing import merged_positions, merged_segment
 from skrank._index.positions import Positions
+from skrank._storage.spool import SpooledList
 from skrank._text import Lexicon, TextVectorizer
 from skrank._text.analyzer import Analyzer
-from skrank._utils.arrays import narrowed
+from skrank._utils.arrays import narrowed, slices
+from skrank._utils.concurrency import count_threads, run_all
 from skrank._utils.estimators import settings_of
 from skrank._utils.validation import check_number
 
 Counted = tuple[Any, Segment]
 """A fitted vectorizer, and the segment of its counts."""
 
-_BATCH = 160_000_000
+_BATCH = 100_000_000
 """About the bytes of text that make one flushed segment. Each segment stems its words anew."""
-_STEP, _SIZE_OF_A_STRING = 64, 64
+_SIZE_OF_A_STRING, _MOST_THREADS = 64, 2
+
+Part = TypeVar("Part")
 
 
 def weights_for(field_weights: Mapping[str, float] | None, fields: Sequence[str]) -> FieldWeights:
@@ -154,13 +159,13 @@ def add_positions(documents: Documents, indexed: Indexed) -> None:
 def _positions(documents: Documents, analyzer: Analyzer) -> Positions:
     by_field = documents.by_field or ((),)
     if documents.spool:
-        parts = map(partial(_positions, analyzer=analyzer), _batches(documents))
+        parts = _in_batches(documents, partial(_positions, analyzer=analyzer))
         return merged_positions(parts, len(documents), len(by_field), documents.spool)
     return Positions.of(chain.from_iterable(zip(*by_field, strict=True)), analyzer, len(by_field))
 
 
 def _count_in_batches(documents: Documents, vectorizer: Any, weights: FieldWeights) -> Counted:
-    """Count documents that are in a spool. Only one batch of them is in memory at a time."""
+    """Count documents that are in a spool. Only a few batches are in memory at a time."""
 
     def count(batch: Documents) -> Segment:
         if weights is None:
@@ -168,21 +173,29 @@ def _count_in_batches(documents: Documents, vectorizer: Any, weights: FieldWeigh
         return _weigh(*_count_fields(batch, vectorizer, batch.ids), weights)[1]
 
     assert documents.spool
-    segment = merged_segment(map(count, _batches(documents)), documents.ids, documents.spool)
+    segment = merged_segment(_in_batches(documents, count), documents.ids, documents.spool)
     return Lexicon(vectorizer).with_terms(segment.terms or []), segment
 
 
-def _batches(documents: Documents) -> Iterator[Documents]:
-    """The texts of some documents, in batches of about `_BATCH` bytes."""
-    columns, size = list(map(iter, documents.by_field or ())), 0
-    batch: list[list[str]] = [[] for _ in columns]
-    for end in range(_STEP, len(documents) + _STEP, _STEP):
-        for texts, column in zip(batch, columns, strict=True):
-            texts += (more := list(islice(column, _STEP)))
-            size += sum(map(len, more)) + _SIZE_OF_A_STRING * len(more)
-        if size >= _BATCH or end >= len(documents):
-            yield Documents(DocumentIds(len(batch[0])), tuple(batch), documents.fields)
-            batch, size = [[] for _ in columns], 0
+def _in_batches(documents: Documents, work: Callable[[Documents], Part]) -> Iterator[Part]:
+    """Apply `work` to spooled documents in batches of equal size, with one for each thread."""
+    columns = cast(Sequence[SpooledList[str]], documents.by_field)
+    rows = np.append(np.arange(0, len(documents), 64), len(documents))
+    sizes = sum(column.bytes_before(rows) + _SIZE_OF_A_STRING * rows for column in columns)
+    total = sizes[-1]
+    n_threads = 1 if total < _BATCH / 8 else min(count_threads(-1), _MOST_THREADS)
+    n_batches = n_threads * math.ceil(total / (_BATCH * n_threads))
+    cuts = np.unique(rows[sizes.searchsorted(np.linspace(0, total, n_batches + 1))])
+    spans = list(pairwise(cuts.tolist()))
+
+    def work_on(span: tuple[int, int]) -> Part:
+        by_field = tuple(column.between(*span) for column in columns)
+        return work(Documents(DocumentIds(span[1] - span[0]), by_field, documents.fields))
+
+    for some in slices(len(spans), n_threads):
+        results = run_all(work_on, spans[some], n_threads)[::-1]
+        while results:  # Each is let go as soon as it has been flushed.
+            yield results.pop()
 
 
 def reweighing_settings(vectorizer: Any) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -133,7 +134,8 @@ class StoredPositions(Positions):
 
 def sorted_together(lists: Sequence[list[Word]]) -> tuple[list[Word], list[NDArray]]:
     """The distinct words of some lists, sorted, and the place of each list's words among them."""
-    words = sorted(dict.fromkeys(chain(*lists)))
+    # Strings compare far faster than tuples do, and leave little for the second sort.
+    words = sorted(sorted(dict.fromkeys(chain(*lists)), key=itemgetter(0)))
     place_of = dict(zip(words, count()))
     dtype = narrowed(np.array([len(words)])).dtype
     return words, [np.fromiter(map(place_of.__getitem__, own), dtype, len(own)) for own in lists]

@@ -5,7 +5,7 @@ import weakref
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
@@ -13,6 +13,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from skrank._utils.arrays import offsets_of
 from skrank._utils.concurrency import Lock
 from skrank._utils.sequences import Item, Lazy
 
@@ -95,6 +96,15 @@ class SpooledList(Lazy[Item]):
 
     def batches(self) -> Iterator[list[Item]]:
         return map(self._batch, range(len(self._batches)))
+
+    def between(self, start: int, end: int) -> list[Item]:
+        number = bisect_right(self._starts, start) - 1
+        items = chain.from_iterable(map(self._batch, range(number, len(self._batches))))
+        return list(islice(items, start - self._starts[number], end - self._starts[number]))
+
+    def bytes_before(self, rows: NDArray) -> NDArray:
+        """About how many bytes the items before each of these rows take."""
+        return np.interp(rows, self._starts, offsets_of(list(map(len, self._batches))))
 
     def item(self, row: int) -> Item:
         number = bisect_right(self._starts, row) - 1

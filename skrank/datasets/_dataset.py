@@ -3,19 +3,20 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import Stemmer
 
-from skrank._documents import Corpus
 from skrank._fields import quote
-from skrank._retrievers import Retriever
-from skrank._text import TextVectorizer
 from skrank._utils.output import report
 from skrank._utils.pickling import Versioned
 from skrank.datasets._alignment import Grades, finds_itself, match_documents, match_queries
 from skrank.datasets._by_id import ById, CountingList, by_id
 from skrank.io._trec import without_zeros
+
+if TYPE_CHECKING:  # Importing this module must not import scikit-learn.
+    from skrank._documents import Corpus
+    from skrank._retrievers import Retriever
 
 _CODES = {
     "arabic": "ar", "armenian": "hy", "basque": "eu", "catalan": "ca", "czech": "cs",
@@ -101,6 +102,8 @@ class Dataset(Versioned):
         language: str | None = None,
         measures: Sequence[str] | None = None,
     ) -> None:
+        from skrank._documents import Corpus
+
         for what, value in ("queries", queries), ("qrels", qrels):
             if not isinstance(value, Mapping):
                 raise TypeError(f"{what} must be a mapping by query id, not {type(value).__name__}")
@@ -141,12 +144,15 @@ class Dataset(Versioned):
         self._qrels = by_id(self.query_ids, self.relevance, self._qrels)
         return self._qrels
 
-    def retriever(self, ranker: Any) -> Retriever:
+    def retriever(self, ranker: Any) -> "Retriever":
         """Make an unfitted retriever that searches this corpus with `ranker`.
 
         It stems in the collection's language, if there is a stemmer for it. If the queries are also
         documents, it has ``exclude_self=True``, and must be searched with `topics`.
         """
+        from skrank._retrievers import Retriever
+        from skrank._text import TextVectorizer
+
         language = snowball_name(self.language or "en")
         vectorizer = None if language == "english" else TextVectorizer(language)
         return Retriever(

@@ -15,21 +15,24 @@ class SeenIds:
     """
 
     def __init__(self) -> None:
-        self._latest: set[str] = set()
+        self._latest: list[str] = []
+        self._distinct: set[str] = set()
         self._hashes = np.empty(0, np.int64)
         self._earlier: list[str] = []
 
     def add(self, ids: list[str]) -> int | None:
         """Note some ids, unless one is a repetition: then return the position of the first such."""
-        repeated = self._latest.intersection(ids) | self._among_earlier(ids)
-        if repeated or len(set(ids)) < len(ids):
+        size = len(self._latest)
+        self._distinct.update(ids)
+        if (repeated := self._among_earlier(ids)) or len(self._distinct) < size + len(ids):
+            repeated.update(self._latest)
             for at, id_ in enumerate(ids):
                 if id_ in repeated:
                     return at
                 repeated.add(id_)
-        self._latest.update(ids)
+        self._latest += ids
         if len(self._latest) >= _LARGEST_SET:
-            latest, self._latest = list(self._latest), set()
+            latest, self._latest, self._distinct = self._latest, [], set()
             self._earlier.append(json.dumps(latest))
             self._hashes = np.append(self._hashes, np.sort(_hashes_of(latest)))
             self._hashes.sort(kind="stable")  # This merges the two sorted runs in one pass.

@@ -123,7 +123,7 @@ def test_a_child_process_reports_its_own_peak():
 def test_every_section_runs_and_fills_the_page(tmp_path, monkeypatch):
     # Compiling takes longer than all the rest, so it happens once: in this process, for one
     # thread, and not for ranx.
-    for name in "memory", "startup", "scaling":
+    for name in "memory", "startup", "scaling", "files", "large":
         monkeypatch.setattr(SECTIONS[name], "in_child", lambda job, *args, **_: job(*args))
     narrowing = ["--threads", "1", "--query-sets", "short-common", "--engines", "bm25s"]
     page = tmp_path / "speed.md"
