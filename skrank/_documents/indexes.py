@@ -181,7 +181,7 @@ def _in_batches(documents: Documents, work: Callable[[Documents], Part]) -> Iter
     """Apply `work` to spooled documents in batches of equal size, with one for each thread."""
     columns = cast(Sequence[SpooledList[str]], documents.by_field)
     rows = np.append(np.arange(0, len(documents), 64), len(documents))
-    sizes = sum(column.bytes_before(rows) + _SIZE_OF_A_STRING * rows for column in columns)
+    sizes = np.sum([column.bytes_before(rows) + _SIZE_OF_A_STRING * rows for column in columns], 0)
     total = sizes[-1]
     n_threads = 1 if total < _BATCH / 8 else min(count_threads(-1), _MOST_THREADS)
     n_batches = n_threads * math.ceil(total / (_BATCH * n_threads))

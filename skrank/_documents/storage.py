@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, chain
+from itertools import accumulate, chain, islice
 from math import isfinite
 from typing import Any, cast
 
@@ -33,6 +33,7 @@ from skrank._utils.sequences import Lazy
 
 _MANY_DOCUMENTS, _MUCH_TEXT = 20_000, 4_000_000
 """An index with so many documents, or characters, is compressed."""
+_CELLS_AT_A_TIME = 1 << 14
 
 
 def writer_for(documents: Documents, texts: bool) -> Writer:
@@ -163,29 +164,33 @@ class _Cells(Lazy[object]):
         return len(self._texts)
 
     def item(self, row: int) -> object:
-        return next(self._decoded(map(self._texts.__getitem__, [row])))
+        return self._decoded(map(self._texts.__getitem__, [row]))[0]
 
     def __iter__(self) -> Iterator[object]:
-        return self._decoded(self._texts)
+        texts = iter(self._texts)
+        while cells := self._decoded(islice(texts, _CELLS_AT_A_TIME)):
+            yield from cells
 
     def as_json(self) -> Sequence[str]:
         return self._texts
 
-    def _decoded(self, texts: Iterable[str]) -> Iterator[object]:
+    def _decoded(self, unread: Iterable[str]) -> list[object]:
+        """The distinct texts are parsed in one call, since most columns repeat a few values."""
         decoder = Decoder({}, estimators=False)
-        known: dict[str, object] = {"": None}  # Most columns repeat a few values.
         try:
-            for text in texts:
-                if text in known:
-                    cell = known[text]
-                else:
-                    cell = decoder.decode(json.loads(text))
-                    require(not decoder.missing, "it names code")
-                    if len(known) < 10_000 and not isinstance(cell, list | dict | tuple):
-                        known[text] = cell
-                yield cell
+            distinct = dict.fromkeys(texts := list(unread))
+            parsed = json.loads(f"[{','.join(text or 'null' for text in distinct)}]")
+            require(len(parsed) == len(distinct), "a cell is not one value")
+            data = dict(zip(distinct, parsed, strict=True))
+            if not {list, dict} & set(map(type, parsed)):
+                return list(map(data.__getitem__, texts))
+            cells = dict(zip(distinct, map(decoder.decode, parsed), strict=True))
+            require(not decoder.missing, "it names code")
         except (ValueError, TypeError, ArithmeticError, RecursionError) as error:
             raise ValueError(f"The saved column {self._name!r} is damaged: {error}") from error
+        # Documents do not share a value that can be changed.
+        shared = {t: cell for t, cell in cells.items() if not isinstance(cell, list | dict | tuple)}
+        return [shared[t] if t in shared else decoder.decode(data[t]) for t in texts]
 
 
 def _as_json(name: str, cells: Sequence[object]) -> Iterable[str]:

@@ -64,10 +64,6 @@ class Positions(Versioned):
         layout = offsets_of(np.concatenate(lengths)), np.flatnonzero(np.concatenate(shared))
         return cls(words, np.concatenate(tokens), *layout, parts[0][0].n_fields)
 
-    def position_of(self, tokens: NDArray) -> NDArray:
-        """The position of the tokens at these places."""
-        return tokens - self.overlaps.searchsorted(tokens, "right").astype(tokens.dtype)
-
     @cached_property
     def inverted(self) -> InvertedWords:
         """What clauses search. It derives each of its arrays when a query first needs that."""

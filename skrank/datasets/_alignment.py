@@ -3,13 +3,15 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import PurePosixPath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from skrank._documents import Corpus, documents_of
 from skrank._fields import quote, some
 from skrank._ids.prefixes import match_prefixed
 from skrank._utils.output import report
 from skrank.io._trec import without_zeros
+
+if TYPE_CHECKING:
+    from skrank._documents import Corpus
 
 Grades = dict[Any, Any]
 
@@ -63,8 +65,10 @@ def match_queries(query_ids: Collection[Any], judged_ids: Collection[Any]) -> di
     return pairs
 
 
-def match_documents(relevance: list[Grades], corpus: Corpus) -> list[Grades]:
+def match_documents(relevance: list[Grades], corpus: "Corpus") -> list[Grades]:
     """Check the judged ids against the corpus. If none matches, try file names without suffix."""
+    from skrank._documents import documents_of
+
     judged = list(dict.fromkeys(doc for grades in relevance for doc in grades))
     found = documents_of(corpus).ids.find(judged) >= 0
     absent = {doc for doc, present in zip(judged, found, strict=True) if not present}
@@ -102,7 +106,7 @@ def _by_stem(ids: Iterable[Any]) -> Mapping[str, Any]:
     return files
 
 
-def finds_itself(corpus: Corpus, topics: Mapping[Any, str], qrels: Mapping[Any, Grades]) -> bool:
+def finds_itself(corpus: "Corpus", topics: Mapping[Any, str], qrels: Mapping[Any, Grades]) -> bool:
     """Whether the queries are among the documents, as in ArguAna and Quora.
 
     They are if the document with a query's id is usually a copy of the query, and is not relevant
@@ -116,7 +120,7 @@ def finds_itself(corpus: Corpus, topics: Mapping[Any, str], qrels: Mapping[Any, 
     return copies > len(shared) / 2
 
 
-def _is_copy(query: str, corpus: Corpus, key: Any) -> bool:
+def _is_copy(query: str, corpus: "Corpus", key: Any) -> bool:
     """Whether the document, or one of its text fields, has nearly the words of the query."""
     record, words = corpus.record(key), _words(query)
     texts = map(_words, [corpus[key], *(record[field] for field in corpus.fields)])

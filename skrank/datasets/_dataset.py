@@ -15,7 +15,6 @@ from skrank.datasets._by_id import ById, CountingList, by_id
 from skrank.io._trec import without_zeros
 
 if TYPE_CHECKING:  # Importing this module must not import scikit-learn.
-    from skrank._documents import Corpus
     from skrank._retrievers import Retriever
 
 _CODES = {

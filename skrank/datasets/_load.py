@@ -9,7 +9,6 @@ from typing import Any
 from skrank._fields import DOCUMENTS, Field, Fields, Selection
 from skrank.datasets._dataset import Dataset, regraded
 from skrank.datasets._folder import find_parts
-from skrank.datasets._ir_datasets import load_ir_dataset
 from skrank.datasets._scipy_docs import NAME, load_scipy_docs
 from skrank.io._corpus import read_files, read_queries
 from skrank.io._qrels import read_qrels
@@ -86,6 +85,8 @@ def load(
         data = Dataset(documents, queries, qrels, name=path.resolve().name, sources=sources)
     else:
         _refuse("an ir_datasets collection, whose id names its split", **for_folders)
+        from skrank.datasets._ir_datasets import load_ir_dataset
+
         data = load_ir_dataset(name_or_path, query_field, text_field, ignore_memory, bool(grades))
     if grades:
         data.relevance = regraded(data.relevance, grades)

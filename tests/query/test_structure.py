@@ -59,7 +59,9 @@ def test_positions_are_the_analyzers_tokens(text, tokenizer, language):
     assert [positions.words[t] for t in positions.tokens] == [
         (token.word, token.term, token.stopped) for token in tokens
     ]
-    assert positions.position_of(np.arange(len(tokens))).tolist() == [t.position for t in tokens]
+    assert positions.inverted.position_of(np.arange(len(tokens))).tolist() == [
+        t.position for t in tokens
+    ]
 
 
 @settings(max_examples=60, deadline=None)
