@@ -54,7 +54,7 @@ class Reranker(CompositeRetriever):
     exclude_self : bool, default=False
         Whether to leave out the document that has the query's id.
     min_score : float, optional
-        Drop the hits that score below this.
+        Drop the hits that score below this, and those beyond `depth`, which were not scored.
     verbose : bool, default=False
         Whether to show progress over the queries. Scores are kept if a search is interrupted.
     rewriter : function or transformer, optional

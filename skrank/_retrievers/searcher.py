@@ -163,6 +163,7 @@ class View(NamedTuple):
 
     def _records(self, request: Request, k: int) -> Hits:
         stage = QueryStage(self.searcher) if has_structure(request.queries) else self.searcher
+        request = request if self.min_score is None else request._replace(has_threshold=True)
         if self.exclude_self:
             hits = stage.retrieve(request._replace(k=k + 1))
             hits = without_own(hits, request.query_ids).cut(k)

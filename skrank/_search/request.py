@@ -105,6 +105,8 @@ class Request(NamedTuple):
     query_ids: Sequence[Any] | None = None
     min_depth: int = 0
     """A fusion takes at least this many hits from each member, whatever its own depth."""
+    has_threshold: bool = False
+    """Whether `min_score` will be applied, so that a reranker must give only hits that it scored."""
 
     @classmethod
     def checked(

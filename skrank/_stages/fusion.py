@@ -69,7 +69,7 @@ class Fusion(Versioned, Stage):
         return max(1, min(depth, self.n_documents))
 
     def _runs(self, request: Request) -> list[Hits]:
-        deep = request._replace(k=self._depth(request))
+        deep = request._replace(k=self._depth(request), has_threshold=False)
         return [member.retrieve(deep) for member in self.members]
 
 

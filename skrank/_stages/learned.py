@@ -123,7 +123,7 @@ class LearnedCombination(Stage):
         return self.learner.model.ranking_scores(features.x, features.offsets, self.learner.prior)
 
     def _runs(self, request: Request) -> list[Hits]:
-        return [member.retrieve(request) for member in self.members]
+        return [member.retrieve(request._replace(has_threshold=False)) for member in self.members]
 
     def _batches(self, request: Request) -> Iterator[slice]:
         """Slices of the queries. There is always at least one."""

@@ -31,14 +31,16 @@ class Reranking(Stage):
 
     def retrieve(self, request: Request) -> Hits:
         # A deeper search might find other top hits, but what is reranked must not depend on k.
-        best = self.first.retrieve(request._replace(k=self.depth))
+        best = self.first.retrieve(request._replace(k=self.depth, has_threshold=False))
         is_deeper = request.k > self.depth and (best.lengths == self.depth).any()
+        is_deeper = is_deeper and not request.has_threshold
         found = [best, self.first.retrieve(request)] if is_deeper else [best]
         pairs = np.concatenate([owners(hits.offsets) << 32 | hits.rows for hits in found])
         scores = np.full(len(pairs), -np.inf, np.float32)
         if size := len(best.rows):
             scores[pairs[:size].argsort()] = self.rescore(request, Pool([best]).documents())
         kept = np.sort(np.unique(pairs, return_index=True)[1])
+        kept = kept[np.isfinite(scores[kept])] if request.has_threshold else kept
         kept = kept[np.argsort(pairs[kept] >> 32, kind="stable")]
         query, rows, scores = pairs[kept] >> 32, pairs[kept].astype(np.uint32), scores[kept]
         offsets, follows = offsets_of(np.bincount(query, minlength=len(best))), np.isinf(scores)

@@ -21,7 +21,7 @@ class Threshold(Stage):
     min_score: float
 
     def retrieve(self, request: Request) -> Hits:
-        return at_least(self.member.retrieve(request), self.min_score)
+        return at_least(self.member.retrieve(request._replace(has_threshold=True)), self.min_score)
 
     def rescore(self, request: Request, documents: Candidates) -> Array:
         scores = self.member.rescore(request, documents)

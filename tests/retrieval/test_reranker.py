@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from skrank import BM25, DenseRetriever, LearningToRank, OptunaTuner, Reranker, Retriever, compare
+from skrank import (
+    BM25,
+    DenseRetriever,
+    HybridRetriever,
+    LearningToRank,
+    OptunaTuner,
+    Reranker,
+    Retriever,
+    compare,
+)
 from tests.retrieval.shop import QUERIES, SHOP, closeness, embed, product
 from tests.support import docs_of
 
@@ -128,3 +137,13 @@ def test_the_scorer_needs_the_texts(tmp_path):
         Reranker(FIRST, closeness).fit().save(tmp_path, texts=False)
     with pytest.raises(ValueError, match="saved without them"):
         Retriever.load(tmp_path, custom={"scorer": closeness}).search("red")
+
+
+def test_a_hit_that_was_not_scored_does_not_pass_a_threshold():
+    first = Retriever(BM25(), {"a": "fox fox", "b": "fox hen owl"})
+    reranker = Reranker(first, lambda _, texts: [90 * (t == "fox fox") for t in texts], depth=1)
+    assert docs_of(reranker.fit().search("fox")) == ["a", "b"]
+    fused = HybridRetriever({"best": reranker}, min_score=-1).fit()
+    assert docs_of(fused.search("fox")) == ["a", "b"]
+    assert reranker.set_params(min_score=75).search("fox") == [("a", 90)]
+    assert docs_of(HybridRetriever({"best": reranker}).fit().search("fox")) == ["a"]
