@@ -41,6 +41,7 @@ nav:
   - Reference:
       - All names: reference.md  # docs/site/reference.py adds a page for each name that this lists
       - input-formats.md
+      - formats.md
   - Background:
       - speed.md
       - papers.md

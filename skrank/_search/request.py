@@ -106,7 +106,7 @@ class Request(NamedTuple):
     min_depth: int = 0
     """A fusion takes at least this many hits from each member, whatever its own depth."""
     has_threshold: bool = False
-    """Whether `min_score` will be applied, so that a reranker must give only hits that it scored."""
+    """Whether `min_score` will be applied, so that a reranker must give only scored hits."""
 
     @classmethod
     def checked(

@@ -1,4 +1,4 @@
 """Folders of checksummed parts. Nothing here knows what the parts hold.
 
-docs/saving.md defines the format, which every later release must read.
+docs/formats.md defines the format, which every later release must read.
 """

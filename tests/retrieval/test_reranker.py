@@ -143,7 +143,7 @@ def test_a_hit_that_was_not_scored_does_not_pass_a_threshold():
     first = Retriever(BM25(), {"a": "fox fox", "b": "fox hen owl"})
     reranker = Reranker(first, lambda _, texts: [90 * (t == "fox fox") for t in texts], depth=1)
     assert docs_of(reranker.fit().search("fox")) == ["a", "b"]
-    fused = HybridRetriever({"best": reranker}, min_score=-1).fit()
+    fused = HybridRetriever([("best", reranker)], min_score=-1).fit()
     assert docs_of(fused.search("fox")) == ["a", "b"]
     assert reranker.set_params(min_score=75).search("fox") == [("a", 90)]
-    assert docs_of(HybridRetriever({"best": reranker}).fit().search("fox")) == ["a"]
+    assert docs_of(HybridRetriever([("best", reranker)]).fit().search("fox")) == ["a"]
