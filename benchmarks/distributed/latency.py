@@ -45,7 +45,7 @@ def main(argv: list[str] | None = None) -> None:
         "python -m benchmarks.distributed.latency", description=__doc__
     )
     cache, add = Path(tempfile.gettempdir()) / "skrank-distributed", parser.add_argument
-    add("--documents", type=int, default=1_000_000, help="default: %(default)s")
+    add("--documents", type=int, default=400_000, help="default: %(default)s")
     add("--queries", type=int, default=200, help="default: %(default)s")
     add("--cache", type=Path, default=cache, help="where the files are kept; default: %(default)s")
     args = parser.parse_args(argv)

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks import neural
+from benchmarks import folding, neural
 from benchmarks import recommended as benchmark
 from skrank import BM25, Dataset, Reranker, recommended
 from skrank.metrics import evaluate
@@ -29,3 +29,10 @@ def test_the_cross_encoder_s_gain_is_that_of_the_reranker(monkeypatch):
     systems = first, Reranker(first, lambda query, texts: list(map(len, texts)), depth=2)
     runs = (system.fit().search(DATA.topics) for system in systems)
     assert row[2:4] == [f"{evaluate(run, DATA.qrels, ['nDCG@10'])['nDCG@10']:.3f}" for run in runs]
+
+
+@pytest.mark.parametrize("replaced", [(), ["a stranger"]])
+def test_folding_is_measured_against_a_fit_on_the_whole_collection(replaced):
+    data = Dataset(DOCUMENTS | {"d": "hens", "e": "a fox and a hen"}, QUERIES, DATA.qrels)
+    _, fresh = folding.changed(data, "recommended", replaced)
+    assert fresh == recommended(data.corpus).fit().score(data.topics, data.qrels)
