@@ -10,6 +10,7 @@ from skrank._run import Hits
 from skrank._search.candidates import Candidates
 from skrank._search.kernels import search as kernel
 from skrank._search.kernels.keys import SORTED_UP_TO, unpack
+from skrank._search.kernels.lists import find_excess
 from skrank._search.kernels.types import Biases, Filter, Queries
 from skrank._search.plan import Plan, overflow
 from skrank._search.tables import cheapest_weights
@@ -69,10 +70,13 @@ class CompiledScorer:
         return scores
 
     def _prepared(self, plan: Plan, n_threads: int) -> Queries:
-        if not self.weights.table.weights.size:
-            self.weights.ensure(plan.terms, n_threads)
+        postings, table, biases = self._arrays
+        if table.weights.size and not biases.values.size:
+            self.weights.decoded.load(plan.terms)  # The search kernel looks the weights up.
         else:
-            self.weights.decoded.load(plan.terms)
+            self.weights.ensure(plan.terms, n_threads)
+            if biases.values.size:
+                find_excess(postings, biases, plan.terms)
         return Queries(
             plan.offsets, plan.terms, plan.df, plan.factors,
             plan.scales, plan.constants, plan.match_all,

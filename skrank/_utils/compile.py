@@ -90,5 +90,5 @@ def inlined(function: Function) -> Function:
 
 
 def pasted(function: Function) -> Function:
-    """`inlined`, for a function with one caller. Inlining its source spares compiling it twice."""
+    """`inlined` as source, which spares compiling twice a function that is tiny or called once."""
     return numba.njit(inline="always")(function)

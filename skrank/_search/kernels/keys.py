@@ -5,7 +5,7 @@ from numpy import uint64 as at
 from numpy.typing import NDArray
 
 from skrank._search.kernels.instructions import float_bits, float_of
-from skrank._utils.compile import compiled_brief, inlined
+from skrank._utils.compile import compiled_brief, inlined, pasted
 
 WORST_KEY = np.uint64(2**64 - 1)
 SORTED_UP_TO = 32
@@ -22,7 +22,7 @@ def score_of(key: np.uint64) -> np.float32:
     return float_of(_sortable_bits(np.uint32(key >> at(32))))
 
 
-@inlined
+@pasted
 def _sortable_bits(bits: np.uint32) -> np.uint32:
     """Map the bits of float32 values to integers in the opposite order, and back."""
     return np.uint32(bits ^ (np.uint32((bits >> 31) - 1) >> 1))

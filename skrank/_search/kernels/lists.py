@@ -14,7 +14,7 @@ from skrank._search.kernels.instructions import float_bits, float_of
 from skrank._search.kernels.keys import sort
 from skrank._search.kernels.tables import fill, prefetch_list, wait_for
 from skrank._search.kernels.types import Biases, Block, PostingLists, Queries, WeightTable
-from skrank._utils.compile import inlined, pasted
+from skrank._utils.compile import compiled_for_one_type, inlined, pasted
 
 _ROUNDING = 1e-12
 """A margin for sums that are added up in another order."""
@@ -66,8 +66,6 @@ def open_lists(
             most = factor * postings.ranges[term, part, 1]
             unbiased, margin = unbiased + max(least, most), margin + abs(least) + abs(most)
             if part == 0 and 0 < factor <= spare:
-                if not biases.excess[term]:
-                    biases.excess[term] = _excess(postings, biases, this)
                 spare, most = spare - factor, factor * biases.excess[term]
             bound += max(least, most)
         this.bound, this.unbiased_bound = bound, unbiased
@@ -77,18 +75,23 @@ def open_lists(
     return n_lists
 
 
-@inlined
-def _excess(postings: PostingLists, biases: Biases, this: Any) -> float:
-    """See `Biases.excess`. Positive floats compare as their bits do, and those vectorise."""
-    weights, bias, most = postings.weights[0], biases.values[0], biases.ranges[0, 1]
-    highest = np.int64(1)
-    for i in range(postings.size if this.dense else 0):
-        value = weights[at(this.shift + i)] + (bias[at(i)] - most)
-        highest = max(highest, np.int64(float_bits(value if value > 0 else 0.0)))
-    for i in range(this.stop, this.stop if this.dense else this.end):
-        value = weights[at(this.shift + i)] + (bias[postings.docs[at(i)]] - most)
-        highest = max(highest, np.int64(float_bits(value)))
-    return max(float_of(at(highest)), 1e-30)
+@compiled_for_one_type
+def find_excess(postings: PostingLists, biases: Biases, terms: Any) -> None:
+    """Fill in `Biases.excess`. Positive floats compare as their bits do, and those vectorise."""
+    bias, most = biases.values[0], biases.ranges[0, 1]
+    for term in terms:
+        if biases.excess[term]:
+            continue
+        docs = postings.docs[postings.offsets[term] : postings.offsets[term + 1]]
+        weights, highest = postings.weights[0, postings.weight_offsets[term] :], np.int64(1)
+        if len(docs) >= postings.dense_from:
+            for i in range(postings.size):
+                value = weights[i] + (bias[i] - most)
+                highest = max(highest, np.int64(float_bits(value if value > 0 else 0.0)))
+        else:
+            for i in range(len(docs)):
+                highest = max(highest, np.int64(float_bits(weights[i] + (bias[docs[i]] - most))))
+        biases.excess[term] = max(float_of(at(highest)), 1e-30)
 
 
 @inlined
@@ -115,7 +118,7 @@ def add_list(
 def narrow(postings: PostingLists, this: Any, low: int, high: int) -> None:
     """Find the block's postings, for skimming or probing."""
     if not this.dense:
-        stride = 2 + int(1.3 * this.density * (high - low))
+        stride = 2 + np.int64(1.3 * this.density * (high - low))
         this.start = this.stop
         if this.start < this.end and postings.docs[this.start] < low:
             this.start = loops.advance(postings.docs, this.start, this.end, low, stride)

@@ -21,7 +21,7 @@ from skrank._search.kernels.instructions import (
     lowest_bit,
     prefetch,
 )
-from skrank._utils.compile import inlined
+from skrank._utils.compile import inlined, pasted
 
 AHEAD = 256
 """How many postings ahead memory is fetched: the processor cannot follow so many lists."""
@@ -35,14 +35,14 @@ def is_matched(score: float) -> bool:
     return float_bits(score) != at(1 << 63)
 
 
-@inlined
+@pasted
 def _either(condition: bool, a: float, b: float) -> float:
     """``a if condition else b``, with no branch."""
     mask = at(0) - at(condition)
     return float_of((float_bits(a) & mask) | (float_bits(b) & ~mask))
 
 
-@inlined
+@pasted
 def add_postings(
     sums: NDArray, low: int, high: int, docs: NDArray, weights: NDArray, factor: float
 ) -> int:
@@ -117,7 +117,7 @@ def collect_all(
     return n
 
 
-@inlined
+@pasted
 def probe_dense(
     weights: NDArray, factor: float, absent: float, found: NDArray, scores: NDArray
 ) -> None:
@@ -155,7 +155,7 @@ def locate(docs: NDArray, found: NDArray, places: NDArray) -> None:
         places[j] = min(start + LANES - count_bits(lanes_reaching(docs, start, found[j])), last)
 
 
-@inlined
+@pasted
 def probe_postings(
     docs: NDArray, weights: NDArray, factor: float, absent: float,
     found: NDArray, scores: NDArray, places: NDArray,
@@ -188,7 +188,7 @@ def keep_allowed(
     return to
 
 
-@inlined
+@pasted
 def list_allowed(mask: NDArray, low: int, high: int, found: NDArray) -> int:
     """List the documents that `mask` allows, and return their number."""
     n = 0

@@ -22,7 +22,7 @@ _ADD_DENSE, _SKIM = 0.15, 0.2  # For each weight that is read.
 @inlined
 def first_width(rank: int, density: float) -> int:
     """The first block is small, to give a threshold soon. It holds about twice `rank` matches."""
-    return 1 + int(min(WIDEST, (2 * rank + 32) / min(density, 1.0)))
+    return 1 + np.int64(min(1.0 * WIDEST, (2 * rank + 32) / min(density, 1.0)))
 
 
 @inlined
@@ -39,7 +39,7 @@ def block_shape(lists: Any, n_added: int, width: int) -> tuple[bool, int]:
 def guessed_rank(k: int, seen: float) -> int:
     """The most of the best `k` that are likely to be in the share `seen` of the documents."""
     expected = k * seen
-    return min(k, int(1.3 * expected + 4 * np.sqrt(expected)) + 10)
+    return min(k, np.int64(1.3 * expected + 4 * np.sqrt(expected)) + 10)
 
 
 @inlined
@@ -64,12 +64,14 @@ def cheapest_split(
     it. The estimate is that all candidates have a sum of 0, and the `share` of them have the
     threshold, with a Gaussian tail in between. A filter lets the share `allowed` of them through.
     """
-    decay = np.log(min(1.0, share)) / ((threshold - lists[n_lists].bound) ** 2 + 1e-300)
+    lead = threshold - lists[n_lists].bound
+    decay = np.log(min(1.0, share)) / (lead * lead + 1e-300)
     best, least, adding, candidates = n_lists, np.inf, 0.0, 0.0
     for n_added in range(n_lists):
         this = lists[n_added]
         if n_added >= n_essential - 1:
-            passing = np.exp(decay * max(0.0, threshold - this.bound) ** 2)
+            needed = max(0.0, threshold - this.bound)
+            passing = np.exp(decay * needed * needed)
             cost = adding + (_PROBE_DENSE if this.dense else _PROBE) * candidates * passing
             if n_added < n_essential:
                 cost += _SKIM * (1 if this.dense else this.density)

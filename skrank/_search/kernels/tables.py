@@ -22,16 +22,16 @@ from skrank._search.kernels.types import (
     TermTables,
     WeightTable,
 )
-from skrank._utils.compile import compiled_for_one_type, inlined
+from skrank._utils.compile import compiled_for_one_type, inlined, pasted
 
 
-@inlined
+@pasted
 def _count(table: WeightTable, position: np.uint64) -> np.uint64:
     small = table.small_counts
     return at(small[position]) if len(small) else at(table.large_counts[position])
 
 
-@inlined
+@pasted
 def _prefetch_count(table: WeightTable, position: int) -> None:
     if len(table.small_counts):
         prefetch(table.small_counts, position)
@@ -39,7 +39,7 @@ def _prefetch_count(table: WeightTable, position: int) -> None:
         prefetch(table.large_counts, position)
 
 
-@inlined
+@pasted
 def _entry_of(table: WeightTable, position: np.uint64, doc: np.uint32) -> np.uint64:
     return at(table.starts[_count(table, position)] + table.ranks[doc])
 
