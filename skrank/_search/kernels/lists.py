@@ -102,6 +102,11 @@ def add_list(
         this.start = this.stop
         if this.start < this.end and postings.docs[this.start] < low:
             this.start = loops.advance(postings.docs, this.start, this.end, low, 64)
+    elif len(postings.weights) == 2:
+        own = slice(this.shift + low, this.shift + high)
+        first, second = postings.weights[0][own], postings.weights[1][own]
+        loops.add_two_runs(sums, first, second, factors[this.entry])
+        return
     for part in range(len(postings.weights)):
         weights, factor = postings.weights[part], factors[this.entry, part]
         if this.dense:

@@ -68,6 +68,15 @@ def add_run(sums: NDArray, weights: NDArray, factor: float) -> None:
         sums[i] += value if value == value else UNMATCHED
 
 
+@pasted
+def add_two_runs(sums: NDArray, first: NDArray, second: NDArray, factors: NDArray) -> None:
+    """`add_run` for both parts of a term, which reads and writes the sums only once."""
+    one, other = factors[0], factors[1]
+    for i in range(len(first)):
+        value = sums[i] + (one * first[i] + 0.0) + (other * second[i] + 0.0)
+        sums[i] = value if value == value else sums[i]
+
+
 @inlined
 def clear_below(sums: NDArray, bias: NDArray, scale: float, floor: float) -> None:
     """Clear the consecutive sums that, with their bias, fall short of `floor`."""
