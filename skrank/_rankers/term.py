@@ -1,6 +1,7 @@
 """The base of every model that scores a document by the query terms it holds."""
 
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from skrank._run import Hits
 from skrank._search import Candidates, Plan, QueryVectors, Request, Scorer, Stage
 from skrank._search.request import StructuredQuery
 from skrank._utils.arrays import offsets_of
+from skrank._utils.cache import cached_property
 from skrank._utils.pickling import by_arguments
 from skrank._weighting.idf import Idf, idf_function, with_idf_transformer
 from skrank._weighting.notation import Array, Formula, Postings, QueryTerms, Terms
@@ -149,7 +151,7 @@ class FittedModel(Stage):
         for name, value in inputs.items():
             setattr(formula, f"_{name}", value)
         self._parts = formula._parts()
-        self.matches_all = bool(formula._match_all())
+        self.matches_all, self._n_asked = bool(formula._match_all()), count()
         for part in self._parts:
             part._prepare(index)
         biases = [bias for part in self._parts for bias in part._biases(index)]
@@ -191,10 +193,18 @@ class FittedModel(Stage):
         if isinstance(queries, StructuredQuery):
             statistics, queries = statistics.with_clauses(queries.clauses), queries.parts
         offsets, term, qtf = queries.offsets, queries.terms, queries.qtf
-        kept = self.formula._informative(statistics.df[term], statistics.N)
-        if np.count_nonzero(kept) < len(kept):
-            offsets, term, qtf = offsets_of(kept)[offsets], term[kept], qtf[kept]
+        # To test the whole vocabulary once would slow the first search after an update.
+        is_known = next(self._n_asked) > 16 and statistics is self.index.statistics
+        if not (is_known and self._keeps_all):
+            kept = self.formula._informative(statistics.df[term], statistics.N)
+            if np.count_nonzero(kept) < len(kept):
+                offsets, term, qtf = offsets_of(kept)[offsets], term[kept], qtf[kept]
         return QueryTerms(offsets, term, qtf, statistics)
+
+    @cached_property
+    def _keeps_all(self) -> bool:
+        statistics = self.index.statistics
+        return bool(self.formula._informative(statistics.df, statistics.N).all())
 
     def plan(self, queries: QueryVectors | StructuredQuery) -> Plan:
         q = self.terms(queries)

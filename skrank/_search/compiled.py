@@ -39,10 +39,11 @@ class CompiledScorer:
         self._arrays = self.weights.postings, self.weights.table, Biases(biases, ranges, excess)
         self._tie_rank = read_only(leaf.segment.ids.tie_rank, np.uint32)
         self._tie_order = read_only(leaf.segment.ids.tie_order, np.uint32)
+        self._last_mask: tuple[Candidates | None, Filter] = None, _EVERYTHING
 
     def search(self, plan: Plan, k: int, candidates: Candidates | None, n_threads: int) -> Hits:
         queries = self._prepared(plan, n_threads)
-        allowed = _filter(candidates, plan, self._segment.shape[0])
+        allowed = _EVERYTHING if candidates is None else self._filter(candidates, len(plan))
         n_queries, k = len(plan.offsets) - 1, min(int(k), self._segment.shape[0])
         if n_queries * k <= _FEW_KEYS and (n_threads == 1 or n_queries <= 1):
             return self._search(plan, queries, allowed, 0, n_queries, k)
@@ -82,6 +83,19 @@ class CompiledScorer:
             plan.scales, plan.constants, plan.match_all,
         )  # fmt: skip
 
+    def _filter(self, candidates: Candidates, n_queries: int) -> Filter:
+        if candidates.mask is None:
+            assert len(candidates.starts) == n_queries
+            starts, ends = (np.array(a, np.int64) for a in (candidates.starts, candidates.ends))
+            return Filter(starts=starts, ends=ends, rows=read_only(candidates.rows, np.uint32))
+        if (last := self._last_mask)[0] is not candidates:
+            assert len(candidates.mask) == self._segment.shape[0]
+            own = Filter(candidates.mask.view(np.uint8), candidates.n_passing)
+            if 0 < own.n_passing * _LISTED_BELOW < len(own.mask):
+                own = own._replace(rows=candidates.of_query(0))
+            last = self._last_mask = candidates, own
+        return last[1]
+
     def _search(
         self, plan: Plan, queries: Queries, allowed: Filter,
         first: int, last: int, k: int, n_threads: int = 1,
@@ -106,18 +120,3 @@ class CompiledScorer:
 def _range_of(bias: Array) -> tuple[float, float]:
     possible = bias if (least := bias.min(initial=0)) > -np.inf else bias[bias > least]
     return (possible.min(), possible.max()) if len(possible) else (0.0, 0.0)
-
-
-def _filter(candidates: Candidates | None, plan: Plan, n_documents: int) -> Filter:
-    if candidates is None:
-        return _EVERYTHING
-    if candidates.mask is None:
-        assert len(candidates.starts) == len(plan)
-        starts, ends = (np.array(a, np.int64) for a in (candidates.starts, candidates.ends))
-        rows = read_only(candidates.rows, np.uint32)
-        return Filter(starts=starts, ends=ends, rows=rows)
-    assert len(candidates.mask) == n_documents
-    mask, n_passing = candidates.mask.view(np.uint8), candidates.n_passing
-    if 0 < n_passing * _LISTED_BELOW < len(mask):
-        return Filter(mask, n_passing, rows=candidates.of_query(0))
-    return Filter(mask, n_passing)

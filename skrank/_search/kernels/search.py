@@ -82,7 +82,7 @@ def _search(
     rows = allowed.rows[allowed.starts[q] : allowed.ends[q]] if listed else allowed.rows
     n_allowed = len(rows) if listed else allowed.n_passing if masked else size
     probe_all = (listed or masked) and strategy.probes_candidates(
-        n_allowed, n_lists, density * size
+        n_allowed, n_lists, density * size, k
     )
     passing = (n_allowed + 1) / (size + 1)
     n_essential = min(n_lists, 1) if queries.match_all else n_lists

@@ -49,9 +49,11 @@ def reads_bias(n_candidates: int, width: int) -> bool:
 
 
 @inlined
-def probes_candidates(n_candidates: int, n_lists: int, n_postings: float) -> bool:
+def probes_candidates(n_candidates: int, n_lists: int, n_postings: float, k: int) -> bool:
     """Whether to look up each document that a filter allows, in place of filtering the lists."""
-    return _PROBE_CANDIDATE * n_candidates * n_lists < n_postings
+    # With few candidates for each hit, the threshold comes too late to spare the lists any work.
+    cost = _PROBE_CANDIDATE / (5 if n_candidates < 200 * k else 1)
+    return cost * n_candidates * n_lists < n_postings
 
 
 @inlined
