@@ -3,9 +3,7 @@
 The compiled code trusts a segment, so all that it needs is checked before it is used.
 """
 
-import mmap
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +13,7 @@ from skrank._index.positions import Positions, StoredPositions
 from skrank._index.segment import Decoded, Segment
 from skrank._storage.blocks import BLOCK
 from skrank._storage.parts import Parts, Sliced, require
-from skrank._utils.arrays import ranges, read_only, slices
+from skrank._utils.arrays import ranges, read_only, slices, untouched
 from skrank._utils.cache import Cache, cached_property
 from skrank._weighting.notation import Array, Statistics
 
@@ -140,7 +138,7 @@ class _Decoder(Decoded):
         size, dtype = segment.n_postings, segment.count_type
         self._segment, self._filled = (
             segment,
-            (_untouched(size, np.uint32), _untouched(size, dtype)),
+            (untouched(size, np.uint32), untouched(size, dtype)),
         )
         super().__init__(*(read_only(array, array.dtype) for array in self._filled))
         self._has_term = np.zeros(segment.shape[1], bool)
@@ -158,12 +156,3 @@ class _Decoder(Decoded):
             self._has_block[block] = True
         self._has_term[ordinals] = True
         self.is_full = int(self._has_block.sum()) * BLOCK > _MOST_DECODED
-
-
-def _untouched(size: int, dtype: Any) -> NDArray:
-    """An array whose memory is taken from the system a small page at a time, as it is written.
-
-    NumPy would ask for huge pages, of which a few scattered blocks would take up all.
-    """
-    memory = mmap.mmap(-1, max(size * np.dtype(dtype).itemsize, 1), access=mmap.ACCESS_COPY)
-    return np.frombuffer(memory, dtype, size)

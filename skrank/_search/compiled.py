@@ -20,6 +20,7 @@ from skrank._weighting.notation import Array, Formula
 
 _KEYS_PER_TASK = 1 << 16
 _FEW_KEYS = 1 << 10
+_MANY_TERMS = 100
 _WORK_PER_THREAD = 200_000
 """In postings: about 0.2 ms. For less, waking a thread costs more than it saves."""
 _WORK_PER_QUERY, _WORK_PER_HIT = 2000, 30
@@ -72,6 +73,8 @@ class CompiledScorer:
 
     def _prepared(self, plan: Plan, n_threads: int) -> Queries:
         postings, table, biases = self._arrays
+        if len(plan.terms) > _MANY_TERMS:
+            self.weights.use_huge_pages()
         if table.weights.size and not biases.values.size:
             self.weights.decoded.load(plan.terms)  # The search kernel looks the weights up.
         else:

@@ -3,6 +3,7 @@
 import mmap
 import weakref
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,15 @@ from numpy.typing import NDArray
 from skrank._index import Leaf, Segment
 from skrank._index.segment import BATCH
 from skrank._search.kernels.types import CLAIMED, COMPUTED, NOT_COMPUTED, PostingLists, WeightTable
-from skrank._utils.arrays import distinct_of, offsets_of, ranges, slices, slices_by
+from skrank._utils.arrays import (
+    distinct_of,
+    mapping_of,
+    offsets_of,
+    ranges,
+    slices,
+    slices_by,
+    untouched,
+)
 from skrank._utils.concurrency import Lock, reset_after_fork, run_all
 from skrank._weighting.notation import Formula, Postings
 
@@ -61,7 +70,7 @@ class Weights:
         self._states, self._used = np.zeros(segment.shape[1], np.uint8), np.zeros(1, np.int64)
         self._lock = Lock()
         self.decoded = segment.decoder()
-        is_bounded = self.values.size > _MOST_KEPT and _is_mapped(self.decoded.docs)
+        is_bounded = self.values.size > _MOST_KEPT and mapping_of(self.decoded.docs) is not None
         self.limit = _MOST_KEPT // len(formulas) if is_bounded else None
         """For each part, the number of weights beyond which the owner should start again."""
         self.postings = PostingLists(
@@ -82,6 +91,11 @@ class Weights:
         """The weights of the term's postings, a row per part."""
         docs, values = self._leaf.segment.docs_of(term), self.values[:, self.weight_offsets[term] :]
         return values[:, docs] if len(docs) >= self.dense_from else values[:, : len(docs)]
+
+    def use_huge_pages(self) -> None:
+        """Make batches quicker. A single query could wait for milliseconds on a new huge page."""
+        with suppress(AttributeError, OSError):  # Only Linux has them, and not always.
+            mapping_of(self.values).madvise(mmap.MADV_HUGEPAGE)  # type: ignore[union-attr]
 
     def room_for(self, terms: NDArray[np.int64]) -> NDArray[np.int64]:
         """The number of weights that each term has in each part."""
@@ -139,15 +153,9 @@ class Weights:
         unused: dict[tuple[int, int], NDArray] = segment.cache.of("weights").get("unused", dict)
         values = unused.pop(shape, None)
         if values is None:
-            values = np.empty(shape, dtype=np.float32)
+            values = untouched(shape[0] * shape[1], np.float32).reshape(shape)
         weakref.finalize(self, unused.__setitem__, shape, values)
         return values
-
-
-def _is_mapped(array: object) -> bool:
-    while isinstance(array, np.ndarray | memoryview):
-        array = array.base if isinstance(array, np.ndarray) else array.obj
-    return isinstance(array, mmap.mmap)
 
 
 def layout_of(segment: Segment) -> tuple[int, int]:

@@ -4,6 +4,7 @@ Rows of unequal length are held as in a CSR matrix: one flat array, and the offs
 rows start.
 """
 
+import mmap
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -103,6 +104,22 @@ def read_only(array: NDArray, dtype: Any) -> NDArray:
     view = view.view() if view.flags.aligned else view.copy()
     view.setflags(write=False)
     return view
+
+
+def untouched(size: int, dtype: Any) -> NDArray:
+    """An array whose memory is taken from the system a small page at a time, as it is written.
+
+    NumPy would ask for huge pages, of which a few scattered blocks would take up all.
+    """
+    memory = mmap.mmap(-1, max(size * np.dtype(dtype).itemsize, 1), access=mmap.ACCESS_COPY)
+    return np.frombuffer(memory, dtype, size)
+
+
+def mapping_of(array: object) -> mmap.mmap | None:
+    """The memory map of which an array is a view, if there is one."""
+    while isinstance(array, np.ndarray | memoryview):
+        array = array.base if isinstance(array, np.ndarray) else array.obj
+    return array if isinstance(array, mmap.mmap) else None
 
 
 def narrowed(counts: NDArray) -> NDArray:

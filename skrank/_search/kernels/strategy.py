@@ -22,7 +22,7 @@ _ADD_DENSE, _SKIM = 0.15, 0.2  # For each weight that is read.
 @inlined
 def first_width(rank: int, density: float) -> int:
     """The first block is small, to give a threshold soon. It holds about twice `rank` matches."""
-    return 1 + np.int64(min(1.0 * WIDEST, (2 * rank + 32) / min(density, 1.0)))
+    return 1 + int(min(1.0 * WIDEST, (2 * rank + 32) / min(density, 1.0)))
 
 
 @inlined
@@ -39,7 +39,7 @@ def block_shape(lists: Any, n_added: int, width: int) -> tuple[bool, int]:
 def guessed_rank(k: int, seen: float) -> int:
     """The most of the best `k` that are likely to be in the share `seen` of the documents."""
     expected = k * seen
-    return min(k, np.int64(1.3 * expected + 4 * np.sqrt(expected)) + 10)
+    return min(k, int(1.3 * expected + 4 * np.sqrt(expected)) + 10)
 
 
 @inlined
