@@ -26,7 +26,9 @@ def measure(settings: Settings) -> Iterator[dict]:
     for corpus in corpora(settings, "gcide"):
         size, n = settings.documents or N_RECORDS, (settings.queries or N_QUERIES) // 2
         source = records_file(corpus, size)
-        queries = [query for length in (3, 12) for query in typed_queries(corpus.texts, length, n)]
+        queries = [
+            query for length in (3, 12) for query in typed_queries(corpus.texts, length, n, 0)
+        ]
         with TemporaryDirectory(dir=settings.cache) as temporary:
             index, listed = Path(temporary, "index"), Path(temporary, "queries.txt")
             listed.write_text("\n".join(queries), "utf-8")
