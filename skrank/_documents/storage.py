@@ -23,7 +23,7 @@ from skrank._documents.vectorizers import (
 )
 from skrank._ids import DocumentIds, check_unique
 from skrank._index import Snapshot
-from skrank._index.stored import read_segment
+from skrank._index.stored import StoredSegment, read_segment
 from skrank._storage.parts import Parts, Pieces, json_part, require, text_parts
 from skrank._storage.saved import Reader, Writer
 from skrank._storage.values import Decoder, Encoder, decode_keys, encode_keys
@@ -111,6 +111,9 @@ def read_index(reader: Reader, vectorizer: Any, weights: FieldWeights) -> Indexe
         fitted = None if vectorizer is None else read_vectorizer(parts, vectorizer, n_terms)
         if isinstance(fitted, TextVectorizer):
             segment.terms = cast(list[str], Lexicon(fitted).terms)
+            if isinstance(segment, StoredSegment) and (texts := documents.texts) is not None:
+                analyzer = fitted.build_analyzer()
+                segment.analysed = lambda doc: analyzer(texts[doc])
         if not documents.counts:
             warn_of_stemmer(fitted, reader)
         documents.counts.append(indexed := Indexed(fitted, Snapshot.over(segment), weights))

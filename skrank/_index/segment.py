@@ -139,6 +139,10 @@ class Segment:
         """The counts by document. This second copy is made only for feedback and for deletions."""
         return self.columns.tocsr()
 
+    def vectors_for(self, docs: NDArray) -> tuple[sparse.csr_array, NDArray]:
+        """A matrix that has the counts of some documents, and the row of each in that matrix."""
+        return self.term_vectors, docs
+
     def lengths_of(self, ordinals: NDArray) -> NDArray[np.int64]:
         """The number of postings of each term."""
         return self.offsets[1:][ordinals] - self.offsets[ordinals]

@@ -230,7 +230,8 @@ class Snapshot(Index):
 
     def term_vectors(self, rows: NDArray) -> sparse.csr_array:
         if self.segments.is_compact:
-            return self.segment.term_vectors[rows]
+            vectors, rows = self.segment.vectors_for(rows)
+            return vectors[rows]
         places, lengths, columns, counts = self._postings_of(rows)
         matrix = sparse.csr_array(
             (counts, columns, offsets_of(lengths)), (len(rows), self.shape[1])
@@ -247,7 +248,7 @@ class Snapshot(Index):
         numbers, all_docs = self.segments.locate_all(rows)
         for number, leaf in enumerate(self.leaves):
             if len(places := np.flatnonzero(numbers == number)):
-                vectors, docs = leaf.segment.term_vectors, all_docs[places]
+                vectors, docs = leaf.segment.vectors_for(all_docs[places])
                 lengths = vectors.indptr[docs + 1] - vectors.indptr[docs]
                 cells = ranges(vectors.indptr[docs], lengths)
                 columns = leaf.columns_of(vectors.indices[cells])

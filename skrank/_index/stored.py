@@ -3,22 +3,26 @@
 The compiled code trusts a segment, so all that it needs is checked before it is used.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from skrank._ids import DocumentIds
 from skrank._index.positions import Positions, StoredPositions
 from skrank._index.segment import Decoded, Segment
 from skrank._storage.blocks import BLOCK
 from skrank._storage.parts import Parts, Sliced, require
-from skrank._utils.arrays import ranges, read_only, slices, untouched
+from skrank._text.terms import column_of
+from skrank._utils.arrays import offsets_of, ranges, read_only, slices, untouched
 from skrank._utils.cache import Cache, cached_property
 from skrank._weighting.notation import Array, Statistics
 
 _COUNTS = ("u8", "u16", "u32", "f32", "f64")
 _CHECKED_AT_A_TIME = 1 << 18
+_POSTINGS_PER_TEXT = 30_000
+"""So many postings are transposed in the time that one document takes to look up by its text."""
 _MOST_DECODED = 1 << 26
 """Beyond so many postings, or about 340 MB, the decompressed ones are dropped."""
 
@@ -74,6 +78,9 @@ class StoredSegment(Segment):
     Code that reads `docs` or `counts` gets all of them in memory. A search uses a `decoder`.
     """
 
+    analysed: Callable[[int], Iterable[str]] | None = None
+    """Gives the terms of a document's stored text, if there is one."""
+
     def __init__(
         self, offsets: NDArray, arrays: Sequence[Sliced], ids: DocumentIds, dl: Array, cf: Array
     ):
@@ -83,6 +90,7 @@ class StoredSegment(Segment):
         self.dl, self.statistics = dl, Statistics(len(ids), np.diff(offsets), cf)
         self.count_type, self.cache = arrays[1].dtype.newbyteorder("="), Cache()
         self._decoder: _Decoder | None = None
+        self._n_analysed = 0
 
     @cached_property
     def docs(self) -> NDArray[np.uint32]:  # type: ignore[override]
@@ -112,6 +120,28 @@ class StoredSegment(Segment):
     def docs_of(self, ordinal: int) -> NDArray[np.uint32]:
         (decoder := self.decoder()).load(np.array([ordinal]))
         return decoder.docs[self.offsets[ordinal] : self.offsets[ordinal + 1]]
+
+    def vectors_for(self, docs: NDArray) -> tuple[sparse.csr_array, NDArray]:
+        """The terms of a few documents are found from their texts, and not from all postings."""
+        self._n_analysed += len(docs)
+        # A segment that fits in memory is transposed once that would have been the quicker way.
+        work = self._n_analysed if self.n_postings <= _MOST_DECODED else len(docs)
+        is_few = len(docs) > 0 and work * _POSTINGS_PER_TEXT < self.n_postings
+        if self.analysed and is_few and "term_vectors" not in vars(self):
+            ordinals, counts = zip(*map(self._vector_from_text, docs.tolist()), strict=True)
+            # Another version of the stemmer may give other terms, and then some counts are missing.
+            if np.allclose([each.sum() for each in counts], self.dl[docs], rtol=1e-12, atol=0):
+                offsets = offsets_of(list(map(len, counts)))
+                arrays = np.concatenate(counts), np.concatenate(ordinals), offsets
+                return sparse.csr_array(arrays, (len(docs), self.shape[1])), np.arange(len(docs))
+        return super().vectors_for(docs)
+
+    def _vector_from_text(self, doc: int) -> tuple[NDArray, NDArray]:
+        assert self.analysed
+        known = {column_of(self.terms or (), term) for term in self.analysed(doc)} - {-1}
+        (decoder := self.decoder()).load(ordinals := np.array(sorted(known), np.int64))
+        places = self.locate(ordinals, doc)
+        return ordinals[places >= 0], decoder.counts[places[places >= 0]]
 
     def postings_at(self, some: slice) -> tuple[NDArray[np.uint32], NDArray]:
         try:

@@ -254,3 +254,20 @@ def test_a_repeated_id_is_found_after_it_has_left_the_set(tmp_path, monkeypatch,
     source.write_text("".join([*lines, lines[7], lines[3]]))
     with pytest.raises(ValueError, match=r"1201: duplicate document id 'é7'"):
         read_corpus(source)
+
+
+@pytest.mark.parametrize("weights", [None, {"title": 0.3}, {"title": 0}])
+@pytest.mark.parametrize("is_stemmed_alike", [True, False])
+def test_removal_and_feedback_read_only_the_terms_of_a_text(
+    tmp_path, monkeypatch, weights, is_stemmed_alike
+):
+    monkeypatch.setattr(stored, "_POSTINGS_PER_TEXT", 1)
+    (fitted := Retriever(RM3(BM25()), CORPUS, field_weights=weights).fit()).save(tmp_path)
+    loaded = Retriever.load(tmp_path)
+    segment = documents_of(loaded.corpus_).counts[0].index.segment
+    if not is_stemmed_alike:
+        segment.analysed = lambda doc: ["w0", "w1"]
+    assert rankings(loaded) == rankings(fitted)
+    gone = list(CORPUS.ids[::100])
+    assert rankings(loaded.remove(gone)) == rankings(fitted.remove(gone))
+    assert ("_whole" not in vars(segment)) == is_stemmed_alike
