@@ -13,7 +13,7 @@ from pathlib import Path
 from time import process_time
 from typing import Any
 
-from .builders import K, bm25s_search, build_and_search, tantivy_on_disk
+from .builders import K, bm25s_search, build_and_search, tantivy_on_disk, text_retriever
 from .timing import timed
 
 ROOT = Path(__file__).parents[2]
@@ -52,6 +52,25 @@ def index_texts(engine: str, path: str, limit: int | None, query: str) -> dict:
 
 def first_use(path: str, query: str, limit: int = ENOUGH) -> None:
     build_and_search("skrank", read_texts(path, limit), query)
+
+
+def later_uses(path: str, query: str, folder: str) -> float:
+    """The seconds of the first search after each of `add`, `remove`, two filters and `load`."""
+    from skrank import Corpus, Retriever
+
+    records = [{"id": n, "text": t, "odd": n % 2} for n, t in enumerate(read_texts(path, ENOUGH))]
+    retriever = text_retriever(Corpus.from_records(records[1:], id_field="id", text_field="text"))
+    retriever.search(query, k=K)
+
+    def use() -> None:
+        retriever.add(records[:1]).search(query, k=K)
+        retriever.remove([1]).search(query, k=K)
+        retriever.search(query, k=K, where={"odd": 1})
+        retriever.search(query, k=K, candidates=[2, 3])
+        retriever.save(folder)
+        Retriever.load(folder).search(query, k=K)
+
+    return timed(use)[0]
 
 
 def import_sklearn() -> None:

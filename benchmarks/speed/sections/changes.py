@@ -16,7 +16,8 @@ from ..settings import Settings
 from ..timing import each_once
 
 N_CHANGES = 100
-CHANGES = ("add", "replace", "remove")
+CHANGES = {"add": 1, "replace": 1, "remove": 0.5}
+"""Each with its target, as a share of tantivy's speed."""
 
 
 def measure(settings: Settings) -> Iterator[dict]:
@@ -40,7 +41,7 @@ def _time(servers: dict, change: str, old: list[str], new: list[str]) -> dict[st
     }[change]
     unflagged = dict.fromkeys(SHARES, False)
     records = [{"row": r, "text": f"{t} {change}{r}"} for r, t in zip(rows, texts, strict=True)]
-    queries = typed_queries(old, 3, n, seed=CHANGES.index(change))
+    queries = typed_queries(old, 3, n, seed=list(CHANGES).index(change))
     jobs = [(record | unflagged, query) for record, query in zip(records, queries, strict=True)]
 
     def change_and_search(server: Any, job: tuple[dict, str]) -> Any:
@@ -82,9 +83,10 @@ def targets(rows: list[dict]) -> Iterator[Target]:
     for tenth, whole in zip(rows[::2], rows[1::2], strict=True):
         title = TITLES[whole["corpus"]]
         if "tantivy" in whole["seconds"]["add"]:
-            worst = min(map(_gain, whole["seconds"].values()))
-            work = f"One change and a search against tantivy, at worst: {title}"
-            yield Target(work, worst, at_least=0.5, in_table=True)
+            for change, goal in CHANGES.items():
+                worst = min(_gain(row["seconds"][change]) for row in (tenth, whole))
+                work = f"One {change} and a search against tantivy, at the worse size: {title}"
+                yield Target(work, worst, at_least=goal, in_table=True)
         times = ([r["seconds"][c]["skrank"]["median"] for r in (tenth, whole)] for c in CHANGES)
         work = f"Ten times the documents, time of one change and a search, at worst: {title}"
         yield Target(work, max(large / small for small, large in times), at_most=3, in_table=True)

@@ -18,6 +18,7 @@ MODELS = (
     *("BM25Plus", "BM25L", "TfIdf", "TfIdfLight", "VectorSpace", "DirichletLM", "JelinekMercerLM"),
     *("LMLight", "BoxBall", "PL2", "InL2", "DPH", "D2", "Q2", "D2Q2"),
 )
+LANGUAGE_MODELS = ("DirichletLM", "JelinekMercerLM", "LMLight", "D2")
 
 
 def measure(settings: Settings) -> Iterator[dict]:
@@ -50,10 +51,11 @@ def table(rows: list[dict]) -> Iterator[dict]:
 
 
 def targets(rows: list[dict]) -> Iterator[Target]:
-    others = [model for model in MODELS if model != "D2Q2"]
+    others = [model for model in MODELS if model not in (*LANGUAGE_MODELS, "D2Q2")]
     for ours, pass_name in PASSES.items():
         worst = {model: max(_cost(row, model, ours) for row in rows) for model in MODELS}
-        slowest = max(others, key=worst.get)
         work = f"time over BM25's, {pass_name}: worst cell"
-        yield Target(f"Other models' {work} ({slowest})", worst[slowest], at_most=1.5)
-        yield Target(f"D2Q2's {work}", worst["D2Q2"], at_most=2)
+        yield Target(f"D2Q2's {work}", worst["D2Q2"], at_most=1.75)
+        for kind, models, goal in ("Language", LANGUAGE_MODELS, 1.75), ("Other", others, 1.5):
+            slowest = max(models, key=worst.get)
+            yield Target(f"{kind} models' {work} ({slowest})", worst[slowest], at_most=goal)

@@ -8,16 +8,16 @@ from collections.abc import Iterator
 from statistics import geometric_mean
 
 from ..agreement import Reference, overlap, require, same_scores
-from ..corpora import SOURCES, TITLES, corpora
+from ..corpora import TITLES, corpora
 from ..engines import PEERS, Skrank
 from ..figures import PASSES, Target, cell_labels, markdown, marked, number, per_query, speedup
-from ..queries import Queries, cells
+from ..queries import BATCH_SIZES, Queries, cells
 from ..settings import Settings
 from ..timing import interleave, ready
 
 
 def measure(settings: Settings) -> Iterator[dict]:
-    for corpus in corpora(settings, *SOURCES):
+    for corpus in corpora(settings, *BATCH_SIZES):
         peers = {name: PEERS[name](corpus) for name in settings.chosen(PEERS)}
         ours, reference = Skrank.of(corpus.tokens), Reference(corpus.tokens)
         for labels, queries, k in cells(corpus, settings):
@@ -62,7 +62,7 @@ def table(rows: list[dict]) -> Iterator[dict]:
 
 def summary(rows: list[dict]) -> str:
     """The geometric means for each corpus, and every cell in which a peer wins."""
-    groups = {TITLES[name]: [r for r in rows if r["corpus"] == name] for name in SOURCES}
+    groups = {TITLES[name]: [r for r in rows if r["corpus"] == name] for name in BATCH_SIZES}
     lines, lost = [], []
     for title, some in (groups | {"All": rows}).items():
         for_each = {

@@ -2,7 +2,8 @@
 
 The times are those of a whole Python process. Both engines map their saved index into memory. The
 compilation is what indexing 10,000 texts and searching takes with an empty Numba cache, less what
-it takes the next time.
+it takes the next time. The second wait is found in the same way, with only that search in the
+cache: for searches after an `add`, a `remove` and a `load`, and with filters.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from tempfile import TemporaryDirectory, mkdtemp
 
 from ..agreement import require
 from ..builders import K, text_retriever
-from ..child import FEW, first_use, import_sklearn, in_child, load_bm25s, load_skrank
+from ..child import FEW, first_use, import_sklearn, in_child, later_uses, load_bm25s, load_skrank
 from ..corpora import TITLES, Corpus, corpora
 from ..figures import Target, duration, number, speedup
 from ..queries import text_queries
@@ -26,6 +27,7 @@ WORK = {
     "few": f"skrank: index {FEW} texts and search, empty cache",
     "bm25s": "bm25s: load, compile and search",
     "compile": "skrank: compilation, once",
+    "second": "skrank: compilation after that",
 }
 
 
@@ -37,6 +39,8 @@ def measure(settings: Settings) -> Iterator[dict]:
             cold = partial(in_child, first_use, corpus.text_file, query, NUMBA_CACHE_DIR=folder)
             # The first of these two processes fills an empty cache, and the second reads it.
             seconds["compile"] = timed(cold)[0] - timed(cold)[0]
+            later = partial(in_child, later_uses, corpus.text_file, query, NUMBA_CACHE_DIR=folder)
+            seconds["second"] = max(0.0, later(Path(folder, "one")) - later(Path(folder, "two")))
         yield {"corpus": corpus.name, "seconds": seconds}
 
 
@@ -79,4 +83,7 @@ def targets(rows: list[dict]) -> Iterator[Target]:
         yield Target(work, speedup(row, ["skrank"], "sklearn"), at_most=2)
         work = f"Indexing {FEW} texts and searching, with nothing compiled, over that import"
         yield Target(work, speedup(row, ["few"], "sklearn"), at_most=1.5)
-        yield Target("One-time compilation", row["seconds"]["compile"], at_most=15, unit=" s")
+        yield Target("One-time compilation", row["seconds"]["compile"], at_most=7, unit=" s")
+        if "second" in row["seconds"]:
+            work = "Further compilation after an `add`, a `remove`, a filter and a `load`"
+            yield Target(work, row["seconds"]["second"], at_most=0.1, unit=" s")
