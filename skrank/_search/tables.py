@@ -25,9 +25,9 @@ from skrank._weighting.notation import Array, Formula, Postings
 
 _TABLE_FROM = 10_000
 """With fewer postings than this, a table saves less than it costs."""
-_POSTINGS_PER_ENTRY, _STORED_PER_ENTRY = 100, 8
-"""A segment with so many postings for each possible pair is not scanned for those that occur. The
-second number is for a saved segment, which a scan would have to decompress."""
+_POSTINGS_PER_ENTRY = 8
+"""A compressed segment with so many postings for each possible pair is not scanned for the pairs
+that occur, since that would decompress it all."""
 _USUAL_COUNT = 3
 """Counts up to this one are taken to occur with every norm."""
 _SMALL_TABLE = 1 << 16
@@ -90,8 +90,8 @@ def _make_table(segment: Segment, norm: str) -> NormTable | None:
     largest = min(largest, n_counts - 1)
     low = distinct.searchsorted(np.arange(largest + 1))
     low[0] = len(distinct)
-    enough = _STORED_PER_ENTRY if isinstance(segment, StoredSegment) else _POSTINGS_PER_ENTRY
-    is_scanned = (len(distinct) - low).sum() * enough > segment.n_postings
+    is_large = (len(distinct) - low).sum() * _POSTINGS_PER_ENTRY <= segment.n_postings
+    is_scanned = not (is_large and isinstance(segment, StoredSegment))
     low = low[: _USUAL_COUNT + 1] if is_scanned else low
     sizes = len(distinct) - low
     keys = [owners(offsets_of(sizes)) << 16 | ranges(low, sizes)]

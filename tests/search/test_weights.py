@@ -105,14 +105,16 @@ def test_an_index_given_the_statistics_of_a_larger_collection(ranker):
 
 
 @pytest.mark.parametrize("ranker", [BM25(), DirichletLM(), TfIdf(tf="max")], ids=repr)
-def test_the_table_of_a_large_segment_is_made_from_its_norms_alone(ranker, monkeypatch):
-    documents = sparse.vstack([X, sparse.csr_array((1, 300))])
-    expected = clone(ranker).fit(documents).search(Q, 10)
+def test_the_table_of_a_large_saved_segment_is_made_from_its_norms(ranker, tmp_path, monkeypatch):
+    fitted = Retriever(ranker, sparse.vstack([X, sparse.csr_array((1, 300))])).fit()
+    expected = fitted.search(Q, 10)
+    monkeypatch.setattr("skrank._documents.storage._MANY_DOCUMENTS", 10)
+    fitted.save(tmp_path)
     monkeypatch.setattr(tables, "_POSTINGS_PER_ENTRY", 1)
     monkeypatch.delattr(tables, "_USUAL_COUNT")  # Only the scan of the postings reads it.
-    fitted = clone(ranker).fit(documents)
-    assert fitted.search(Q, 10) == expected
-    assert tables.norm_table(fitted._index.segment, "dl") is not None
+    loaded = Retriever.load(tmp_path)
+    assert loaded.search(Q, 10) == expected
+    assert tables.norm_table(loaded.ranker_._index.segment, "dl") is not None
 
 
 @pytest.mark.parametrize("ranker", [BM25(), DirichletLM(), VectorSpace()], ids=repr)
