@@ -19,3 +19,4 @@ def warm_up() -> None:
     for ranker in BM25(), DirichletLM(), VectorSpace():
         retriever = Retriever(ranker, corpus).fit()
         retriever.rerank("red den", [hit.doc for hit in retriever.search("red fox n1", 10)])
+        retriever.decision_function(["n2"])
