@@ -71,9 +71,8 @@ class NearlyAllTerms(NamedTuple):
 
     def updated(self, change: "VocabularyChange") -> "NearlyAllTerms":
         dropped, lacking = change.dropped, self.columns.deleted
-        ordinals = self.ordinals.without(
-            self.columns.rows_of(dropped[~self.columns.lacks(dropped)])
-        )
+        own = dropped[~self.columns.lacks(dropped)]
+        ordinals = self.ordinals.without(self.columns.rows_of(own))
         lacking = np.concatenate([change.moved(lacking[change.kept_of(lacking)]), change.new])
         lacking.sort(kind="stable")
         return NearlyAllTerms(ordinals, LiveDocs(len(ordinals) + len(lacking), lacking))

@@ -1,7 +1,7 @@
 """Compiling every kernel ahead of the first request."""
 
 from skrank._documents import Corpus
-from skrank._rankers import BM25, DirichletLM, VectorSpace
+from skrank._rankers import BM25, DirichletLM
 from skrank._retrievers.retriever import Retriever
 from skrank._search import scorer
 from skrank._text import counting
@@ -15,8 +15,8 @@ def warm_up() -> None:
     counting.JIT_THRESHOLD.end()
     scorer.JIT_THRESHOLD.end()
     corpus = Corpus([f"red fox {'den ' * (number % 3)} n{number}" for number in range(3000)])
-    # Between them, these models keep their weights in each of the three ways that there are.
-    for ranker in BM25(), DirichletLM(), VectorSpace():
+    # One of these models has a table of weights for the segment, and the other for each term.
+    for ranker in BM25(), DirichletLM():
         retriever = Retriever(ranker, corpus).fit()
         retriever.rerank("red den", [hit.doc for hit in retriever.search("red fox n1", 10)])
         retriever.decision_function(["n2"])

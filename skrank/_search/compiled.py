@@ -46,7 +46,8 @@ class CompiledScorer:
         queries = self._prepared(plan, n_threads)
         allowed = _EVERYTHING if candidates is None else self._filter(candidates, len(plan))
         n_queries, k = len(plan.offsets) - 1, min(int(k), self._segment.shape[0])
-        if n_queries * k <= _FEW_KEYS and (n_threads == 1 or n_queries <= 1):
+        most_keys = _KEYS_PER_TASK if k <= SORTED_UP_TO else _FEW_KEYS
+        if n_queries * k <= most_keys and (n_threads == 1 or n_queries <= 1):
             return self._search(plan, queries, allowed, 0, n_queries, k)
         n_postings = reduce_rows(np.add, self._segment.lengths_of(plan.terms), plan.offsets)
         k = int(max(1, min(k, n_postings.max(initial=0))))

@@ -76,45 +76,47 @@ def norm_table(segment: Segment, norm: str) -> NormTable | None:
 
 
 def _make_table(segment: Segment, norm: str) -> NormTable | None:
-    if not segment.n_postings or segment.count_type not in (np.uint8, np.uint16):
+    if segment.count_type not in (np.uint8, np.uint16):
         return None
     values, n_counts = segment.norms(norm), np.iinfo(segment.count_type).max + 1
-    if values.dtype.kind != "u" or (largest := int(values.max())) >= 1 << 24:
+    if values.dtype.kind != "u" or not 0 < (largest := int(values.max(initial=0))) < 1 << 24:
         return None
     occurs = np.zeros(largest + 1, bool)
     occurs[values], occurs[0] = True, False  # An empty document has no posting.
     if len(distinct := np.flatnonzero(occurs)) > 1 << 16:
         return None
     ranks = (occurs.cumsum() - 1).clip(min=0).astype(np.uint16)[values]
-    # No count exceeds its norm. Only a scan tells which of the remaining pairs occur.
-    largest = min(largest, n_counts - 1)
-    low = distinct.searchsorted(np.arange(largest + 1))
-    low[0] = len(distinct)
-    is_large = (len(distinct) - low).sum() * _POSTINGS_PER_ENTRY <= segment.n_postings
-    is_scanned = not (is_large and isinstance(segment, StoredSegment))
-    low = low[: _USUAL_COUNT + 1] if is_scanned else low
-    sizes = len(distinct) - low
-    keys = [owners(offsets_of(sizes)) << 16 | ranges(low, sizes)]
-    for some in slices(segment.n_postings if is_scanned else 0, 32 * BATCH):
-        docs, counts = segment.postings_at(some)
-        unusual = np.flatnonzero(counts > _USUAL_COUNT)
-        found = counts[unusual].astype(np.int64) << 16 | ranks[docs[unusual]]
-        keys.append(distinct_of(found))
-    tf, rank = np.divmod(distinct_of(np.concatenate(keys)), 1 << 16)
+    tf, rank = _possible_pairs(segment, distinct, ranks)
     # Each count gets an entry for every rank from its lowest to its highest.
     low, high = np.full((2, n_counts), [[len(distinct)], [0]])
     np.minimum.at(low, tf, rank)
     np.maximum.at(high, tf, rank)
-    offsets = offsets_of(sizes := np.maximum(high - low + 1, 0))
+    offsets = offsets_of(np.maximum(high - low + 1, 0))
     if offsets[-1] > max(segment.n_postings / 2, _SMALL_TABLE):
         return None
     starts, norms = offsets[:-1] - low, distinct.astype(np.float64)
     return NormTable(norm, norms, ranks, starts, starts[tf] + rank, np.array([tf, norms[rank]]))
 
 
+def _possible_pairs(segment: Segment, norms: NDArray, ranks: NDArray) -> tuple[NDArray, NDArray]:
+    """The counts and the ranks of all pairs that a posting may have, in ascending order."""
+    # No count exceeds its norm. Only a scan tells which of the remaining pairs occur.
+    low = norms.searchsorted(np.arange(1, min(norms[-1], np.iinfo(segment.count_type).max) + 1))
+    is_large = (len(norms) - low).sum() * _POSTINGS_PER_ENTRY <= segment.n_postings
+    is_scanned = not (is_large and isinstance(segment, StoredSegment))
+    low = low[:_USUAL_COUNT] if is_scanned else low
+    sizes = len(norms) - low
+    keys = [(owners(offsets_of(sizes)) + 1) << 16 | ranges(low, sizes)]
+    for some in slices(segment.n_postings if is_scanned else 0, 32 * BATCH):
+        docs, counts = segment.postings_at(some)
+        unusual = np.flatnonzero(counts > _USUAL_COUNT)
+        keys.append(distinct_of(counts[unusual].astype(np.int64) << 16 | ranks[docs[unusual]]))
+    return np.divmod(distinct_of(np.concatenate(keys)), 1 << 16)
+
+
 def cheapest_weights(leaf: Leaf, formulas: Sequence[Formula]) -> Weights:
     """Weights that evaluate the formulas as seldom as what they read allows."""
-    # The small segments of an update get tables too, since the other kernels would need compiling.
+    # The small segments of an update get tables too, which spare each later fit some work.
     is_small = leaf.segment.n_postings < _TABLE_FROM and not leaf.first_row
     table = None if is_small else norm_table(leaf.segment, "dl")
     while table is not None:
@@ -149,7 +151,7 @@ class _OneTable(Weights):
 
 
 class _TablePerTerm(Weights):
-    """For formulas such as a language model's. Each term is evaluated on the entries it uses."""
+    """For formulas such as a language model's. Each term is evaluated on its own distinct pairs."""
 
     def __init__(self, leaf: Leaf, formulas: Sequence[Formula], table: NormTable):
         super().__init__(leaf, formulas)

@@ -44,18 +44,13 @@ def compiled(function: Function, **options: Any) -> Function:
     return dispatcher
 
 
-def compiled_in_place(function: Function, **options: Any) -> Function:
-    """`compiled`, for a function that allocates nothing: it then counts no references to arrays."""
-    return compiled(function, **_if_known(_nrt=False), **options)
-
-
 def compiled_for_one_type(function: Function, **options: Any) -> Function:
-    """`compiled_in_place`, for arguments whose types and layouts are always those of the first.
+    """`compiled`, for a function that allocates nothing, and whose arguments keep their types.
 
-    Numba takes longer to find the types of a few named tuples than a query takes, so nothing is
-    checked after the first call.
+    Numba takes longer to find the types of a few named tuples than a query takes, so no type or
+    layout is checked after the first call.
     """
-    dispatcher: Any = compiled_in_place(function, **options)
+    dispatcher: Any = compiled(function, **_if_known(_nrt=False), **options)
     entry: Function | None = None
 
     @wraps(function)
