@@ -1,5 +1,6 @@
 """Documents from plain strings, or from a matrix of counts."""
 
+import reprlib
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -14,6 +15,7 @@ from skrank._ids.documents import plain
 from skrank._ids.labelled import as_pandas, collected, is_frame, labels_of
 from skrank._index import Snapshot
 from skrank._utils.aliases import Ids
+from skrank._utils.validation import advice_on_text
 
 
 def from_texts(documents: Any, ids: Ids | None) -> Documents:
@@ -64,10 +66,11 @@ def _check_texts(documents: Any) -> tuple[str, ...]:
         )
     texts = tuple(documents)
     if not all(issubclass(kind, str) for kind in set(map(type, texts))):
-        row = next(row for row, text in enumerate(texts) if not isinstance(text, str))
-        hint = " For records, use Corpus.from_records." if isinstance(texts[row], Mapping) else ""
+        row, value = next(pair for pair in enumerate(texts) if not isinstance(pair[1], str))
+        hint = " For records, use Corpus.from_records." if isinstance(value, Mapping) else ""
         raise TypeError(
-            f"The document at position {row} must be a str; got {texts[row]!r:.60}.{hint}"
+            f"The document at position {row} must be a str; got {reprlib.repr(value)}."
+            f"{hint or advice_on_text(value)}"
         )
     return texts
 

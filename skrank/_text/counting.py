@@ -1,5 +1,6 @@
 """From many texts to a matrix of counts of terms."""
 
+import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -14,6 +15,7 @@ from skrank._text.ngrams import count_ngrams, count_pieces, spread
 from skrank._text.terms import Columns, column_of
 from skrank._utils.arrays import offsets_of, slices
 from skrank._utils.concurrency import JitThreshold, import_compiled, jit_is_disabled
+from skrank._utils.validation import advice_on_text
 
 # The characters in a chunk, whose code points and spans should fit in the processor's cache.
 _CHUNK = 1 << 17
@@ -77,10 +79,9 @@ def _chunks(texts: Iterable[str]) -> Iterator[list[str]]:
     size = 0
     for position, text in enumerate(texts):
         if not isinstance(text, str):
-            advice = " Decode it first." if isinstance(text, bytes | bytearray) else ""
             raise TypeError(
-                f"The text at position {position} must be a str; got {text!r:.40} "
-                f"({type(text).__name__}).{advice}"
+                f"The text at position {position} must be a str; got {reprlib.repr(text)} "
+                f"({type(text).__name__}).{advice_on_text(text)}"
             )
         chunk.append(text)
         size += len(text) + 1

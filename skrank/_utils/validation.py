@@ -16,6 +16,16 @@ from skrank._utils.arrays import reusable
 from skrank._utils.output import quote
 
 
+def advice_on_text(value: object) -> str:
+    """A sentence that says how to turn `value` into a text, or "" if there is no usual way."""
+    if isinstance(value, list) and value and isinstance(value[0], str):
+        return (
+            " If these are tokens, join them with spaces. To keep them as they are, also pass "
+            "vectorizer=CountVectorizer(analyzer=str.split) to the retriever."
+        )
+    return " Decode it first." if isinstance(value, bytes | bytearray) else ""
+
+
 def check_number(
     name: str, value: Any, low: float = 0, high: float = math.inf, ends: str = "[]"
 ) -> None:
