@@ -51,7 +51,7 @@ def parameters(tuner: Any, *names: str, ax: "Axes | None" = None) -> "Axes":
     measure, columns, scores, others_vary, best = _read_trials(tuner, names)
     ax = axes_or_new(ax)
     places = [
-        _place(ax, axis, name, values)
+        _place(ax, axis, name, values, _sampled_on_log_scale(tuner, name))
         for axis, (name, values) in zip("xy", columns.items(), strict=False)
     ]
     if len(places) == 1:
@@ -135,13 +135,25 @@ def _logarithmic(ax: "Axes", axis: str, span: float) -> None:
     line.set_minor_formatter(ticker.NullFormatter())
 
 
-def _place(ax: "Axes", axis: str, name: str, values: Sequence[Any]) -> NDArray[np.float64]:
+def _sampled_on_log_scale(tuner: Any, name: str) -> bool | None:
+    """Whether the parameter's distribution is logarithmic. None for a list of values."""
+    for trial in tuner.study_.trials if hasattr(tuner, "study_") else ():
+        for key, distribution in trial.distributions.items():
+            if key.rpartition(":")[2] == name:
+                return getattr(distribution, "log", None)
+    return None
+
+
+def _place(
+    ax: "Axes", axis: str, name: str, values: Sequence[Any], log: bool | None
+) -> NDArray[np.float64]:
     """Set up an axis for a parameter, and return the coordinate of each value."""
     ax.set(**{f"{axis}label": label(name)})
     if all(map(_is_number, values)):
         numbers = np.array(values, dtype=np.float64)
         low, middle, high = np.quantile(np.unique(numbers), [0, 0.5, 1])
-        if 0 < 20 * low <= high and middle < 0.4 * high:  # Far apart, and crowded at the low end.
+        crowded_at_low_end = middle < 0.4 * high
+        if 0 < 20 * low <= high and (crowded_at_low_end if log is None else log):
             _logarithmic(ax, axis, high / low)
         return numbers
     texts = list(map(_value, values))

@@ -4,6 +4,8 @@ import sys
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from optuna.distributions import FloatDistribution
+from optuna.samplers import GridSampler
 from sklearn.model_selection import GridSearchCV
 
 from skrank import BM25, Dataset, OptunaTuner, Retriever, compare, plot
@@ -199,3 +201,11 @@ def test_without_matplotlib(monkeypatch):
         patch.setitem(sys.modules, "matplotlib", None)
         with pytest.raises(ImportError, match=r"pip install 'skrank\[plot\]'"):
             comparison("old", "new").plot()
+
+
+@pytest.mark.parametrize(("log", "scale"), [(False, "linear"), (True, "log")])
+def test_an_axis_has_the_scale_of_the_distribution(log, scale):
+    space = {"ranker__b": FloatDistribution(0.001, 1, log=log)}
+    sampler = GridSampler({"ranker__b": [0.01, 0.02, 0.03, 0.9]}, seed=0)
+    tuner = OptunaTuner(Retriever(BM25(), DOCUMENTS), space, sampler=sampler, n_trials=4)
+    assert plot.parameters(tuner.fit(QUERIES, RELEVANT)).get_xscale() == scale

@@ -79,13 +79,13 @@ def compare(
         A confidence level, such as 0.95, which adds each difference's interval and effect size. The
         interval is Student's, or the percentile interval with ``test="bootstrap"``.
     train : Dataset or list of Dataset, optional
-        Fit tuners and learners on these data sets instead of in folds. Each retriever is then
-        rebuilt over the corpus that it is tested on.
+        Fit each tuner and `LearningToRank` on these data sets instead of in folds. Each retriever
+        is then rebuilt over the corpus that it is tested on.
     cv : int, splitter, iterable of (train, test) positions, or "collections", default=5
-        The folds for tuners and learners. An integer shuffles the judged queries into that many
-        folds. "collections" tunes on all the collections but the one being scored. A mapping from
-        collection names gives each collection its own folds. If a tuner or learner is given a
-        single split, every system is scored on the test queries only.
+        The folds in which a tuner or a `LearningToRank` is fitted. An integer shuffles the judged
+        queries into that many folds. "collections" tunes on all the collections but the one being
+        scored. A mapping from collection names gives each collection its own folds. If such a
+        system is given a single split, every system is scored on the test queries only.
     groups : sequence or mapping from query id, optional
         The group of each query, for the splitter. With an integer `cv`, each group stays within one
         fold. For several collections, pass a mapping from each name to its groups.

@@ -157,7 +157,7 @@ class Experiment:
         if self._leaves_one_out and (len(self._collections) < 2 or self.train):
             raise ValueError(f"cv={LEAVE_ONE_OUT!r} needs several collections, and no train.")
         if self.train and (hasattr(self.cv, "split") or isinstance(self.cv, int)) and self.cv != 5:
-            report("Tuners and learners are fitted on train, so the folds are not used.")
+            report("Systems are tuned and trained on train, so the folds are not used.")
         if self.groups is not None and (self._leaves_one_out or self.train):
             raise ValueError("groups are for folds of queries, but whole collections are held out.")
         for key, data in self._collections.items():

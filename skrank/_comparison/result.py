@@ -55,7 +55,9 @@ class Comparison(Versioned, Measured):
         column per system.
     baseline : name or list of names
     best_params : dict
-        For each tuner, a list of the parameters that it chose in each fold. For a `LearningToRank`,
+        For each tuner, a list of the parameters that it chose in each fold. They have the names of
+        a retriever's parameters, such as ``ranker__k1``, even if the tuner was given a bare ranker.
+        An empty dict means that no trial beat the system as it was given. For a `LearningToRank`,
         the list holds its `coef_` under the names ``weights__<member>``.
     runs : dict
         Each system's `Run`. A tuner's run joins the held-out queries of all the folds.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 from sklearn.base import BaseEstimator, clone
@@ -23,6 +24,7 @@ from skrank._tuning.transfer import (
     is_factory,
     is_rebuildable,
     mismatch,
+    ranker_space,
     rebuilt,
 )
 from skrank._utils.output import report
@@ -160,7 +162,7 @@ def _rebuilt(system: Any, data: JudgedCollection, name: Any = None) -> Any:
     if is_search(system):
         params = system.get_params(deep=False)
         spaces = params.keys() & _SPACES if isinstance(system.estimator, Ranker) else ()
-        changes = {space: _of_the_ranker(params[space]) for space in spaces}
+        changes = {key: ranker_space(params[key], system.estimator, "ranker__") for key in spaces}
         return clone(system).set_params(estimator=rebuilt(system.estimator, data), **changes)
     twin = rebuilt(system, data)
     if twin is system or isinstance(system, Ranker) or needs_folds(system) or not is_fitted(system):
@@ -172,16 +174,13 @@ def _rebuilt(system: Any, data: JudgedCollection, name: Any = None) -> Any:
     return twin.fit()  # It was fitted without judgments, so it must not learn now.
 
 
-def _of_the_ranker(space: Any) -> Any:
-    """Prefix the names in a ranker's search space with ``ranker__``."""
-    if isinstance(space, list | tuple):
-        return list(map(_of_the_ranker, space))
-    return nested_params("ranker", dict(space)) if isinstance(space, Mapping) else space
-
-
 def _read(name: Any, system: Any) -> Any:
     if isinstance(system, Run):
         return system
+    if isinstance(system, type):
+        raise _not_a_system(name, f"a class. Give an instance, such as {system.__name__}()")
+    if isinstance(system, str | PathLike):
+        raise _not_a_system(name, f"{system!r}. To read a run from a file, use skrank.io.read_run")
     if _is_transformer(system):
         if any(map(learns, _retrievers_in(system))):
             report(
@@ -192,6 +191,13 @@ def _read(name: Any, system: Any) -> Any:
         return Transforming(system)
     system = nested(system, SCORE)
     return Run.from_dict(system) if isinstance(system, Mapping) else system
+
+
+def _not_a_system(name: Any, got: str) -> TypeError:
+    return TypeError(
+        f"The system {name!r} must be a retriever, a ranker, a fitted pipeline, a tuner or a run; "
+        f"got {got}."
+    )
 
 
 def _is_transformer(system: object) -> bool:
@@ -219,10 +225,7 @@ def _checked(name: Any, system: Any) -> Any:
     elif hasattr(last, "search") and not isinstance(last, type):
         lacks_corpus = isinstance(last, Ranker) and not is_fitted(last)
     else:
-        raise TypeError(
-            f"The system {name!r} must be a retriever, a fitted pipeline, a tuner or a run; "
-            f"got {system!r:.60}."
-        )
+        raise _not_a_system(name, f"{system!r:.60}")
     if lacks_corpus:
         raise TypeError(
             f"The system {name!r} has no documents to search. Use Retriever(ranker, corpus), "

@@ -66,7 +66,7 @@ class Search:
         places = {name: space.place(given | params) for name, params in known.items()}
         running = {t.number for t in self._trials() if t.state == TrialState.RUNNING}
         view: Any = SamplerView(storage, running, places, space)
-        sampler = _with_full_names(_fresh(sampler), space)
+        sampler = _with_names_of(_fresh(sampler), space)
         self._sampled = _StoppableStudy(study.study_name, view, sampler, _fresh(tuner.pruner))
         self._own_sampler, self._n_asked, self._reseeded = sampler is None, 0, False
         if hasattr(sampler, "is_exhausted") and sampler.is_exhausted(self._sampled):
@@ -233,12 +233,13 @@ def _fresh(sampler: Any) -> Any:
         return sampler
 
 
-def _with_full_names(sampler: Any, space: Space) -> Any:
-    """Let a `GridSampler` omit the ``ranker__`` that `compare` adds for a bare ranker."""
+def _with_names_of(sampler: Any, space: Space) -> Any:
+    """Let a `GridSampler` name a bare ranker's parameters with or without ``ranker__``."""
     # Optuna has no public access to a grid. If its attributes change, the names stay as given.
     if hasattr(sampler, "_all_grids") and hasattr(sampler, "_param_names"):
         known, grid = space.distributions, sampler._search_space
-        full = {n: f"ranker__{n}" for n in grid if n not in known and f"ranker__{n}" in known}
+        full = {n.removeprefix("ranker__"): n for n in known} | {f"ranker__{n}": n for n in known}
+        full = {other: name for other, name in full.items() if other not in known}
         sampler._search_space = {full.get(name, name): values for name, values in grid.items()}
         sampler._param_names = [full.get(name, name) for name in sampler._param_names]
     return sampler

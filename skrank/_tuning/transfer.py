@@ -91,6 +91,23 @@ def configured(estimator: Any, params: Params) -> Any:
     return clone(estimator).set_params(**clone_params(params))
 
 
+def ranker_space(space: Any, ranker: Ranker, prefix: str = "") -> Any:
+    """A bare ranker's search space, with `prefix` before each of the ranker's own names.
+
+    The given names may be those of the ranker, as ``k1``, or of its retriever, as ``ranker__k1``.
+    """
+    if isinstance(space, list | tuple):
+        return [ranker_space(branch, ranker, prefix) for branch in space]
+    if not isinstance(space, Mapping) or not all(isinstance(name, str) for name in space):
+        return space  # The tuner reports it.
+    known = ranker.get_params()
+    own = {f"ranker__{name}": name for name in known if f"ranker__{name}" not in known}
+    renamed = {prefix + own.get(name, name): values for name, values in space.items()}
+    if len(renamed) < len(space):
+        raise ValueError(f"{list(space)} names a parameter both with and without 'ranker__'.")
+    return renamed
+
+
 def rebuilt(system: Any, data: JudgedCollection) -> Any:
     """Make a retriever over the collection's corpus from a ranker, a function or a retriever.
 
@@ -103,9 +120,10 @@ def rebuilt(system: Any, data: JudgedCollection) -> Any:
     language = getattr(usual.vectorizer, "language", "english")
     if is_factory(system):
         given = getattr(system, "keywords", {})  # These arguments are bound by partial.
-        takes_language = "language" in inspect.signature(system).parameters.keys() - given.keys()
-        options = {"language": language} if takes_language and usual.vectorizer else {}
-        return system(usual.corpus, **options)
+        asked = inspect.signature(system).parameters.get("language")
+        if asked and "language" not in given and (usual.vectorizer or asked.default is asked.empty):
+            return system(usual.corpus, language=language)
+        return system(usual.corpus)
     if not is_rebuildable(system):
         raise TypeError(
             f"A {type(system).__name__} cannot be rebuilt over another corpus. Give a ranker, a "

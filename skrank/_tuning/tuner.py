@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrank._documents import Corpus
 from skrank._rankers.base import Ranker, overrides
+from skrank._retrievers import Retriever
 from skrank._retrievers.access import is_grouped, learns, searched_by, with_fixed_corpus
 from skrank._retrievers.base import BaseRetriever
 from skrank._retrievers.encoded import clone_params
@@ -40,6 +41,7 @@ from skrank._tuning.transfer import (
     has_documents,
     is_factory,
     mismatch,
+    ranker_space,
     rebuilt,
 )
 from skrank._utils.aliases import Counts, Id, Queries, Relevance
@@ -378,9 +380,10 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
         needs_corpus = isinstance(self.estimator, Ranker) or is_factory(self.estimator)
         usable = hasattr(self.estimator, "set_params") and not isinstance(self.estimator, type)
         if not (has_corpus if needs_corpus else usable):
+            hint = " Give an instance, not the class." if isinstance(self.estimator, type) else ""
             raise TypeError(
                 "estimator must be fitted on queries, as Retriever(ranker, corpus) is, unless fit "
-                f"is given a Dataset; got {self.estimator!r}."
+                f"is given a Dataset; got {self.estimator!r}.{hint}"
             )
         if not isinstance(self.pruner, BasePruner | None):
             raise TypeError(f"pruner must be one of Optuna's pruners; got {self.pruner!r}.")
@@ -397,12 +400,18 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
             raise ValueError("With n_trials=None and no timeout, the search would never end.")
 
     def _distributions(self, template: Any) -> Any:
-        if self.param_distributions is not None:
-            return self.param_distributions
+        if (given := self.param_distributions) is not None:
+            return ranker_space(given, template) if isinstance(template, Ranker) else given
         if not hasattr(template, "search_space"):
             name = type(template).__name__
             raise TypeError(f"{name} has no search_space(), so give param_distributions.")
-        return template.search_space()
+        if not (space := template.search_space()):
+            model = template.ranker if isinstance(template, Retriever) else template
+            report(
+                f"Nothing is tuned, because the search_space() of {type(model).__name__} is empty. "
+                "Give the tuner param_distributions, or define search_space() in your model."
+            )
+        return space
 
     def _tasks(self, collections: list[JudgedCollection] | None, X: Any, y: Any) -> list[Task]:
         if collections is None:

@@ -199,7 +199,7 @@ def _grades(judged: Any, query: Any) -> Grades:
     if isinstance(judged, str | bytes) or not isinstance(judged, Iterable):
         raise TypeError(
             f"the judgments of query {quote(query)} must be a mapping from document to grade, "
-            f"or a collection of documents, not {quote(judged)}"
+            f"or a collection of documents, not {quote(judged)}; put a single id in a list"
         )
     if not isinstance(judged, Mapping):
         return dict.fromkeys(judged, 1)
