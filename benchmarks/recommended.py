@@ -76,10 +76,13 @@ def warm_up() -> None:
     compare({"it": recommended(data.corpus)}, data, measures=list(MEASURES), cv=2)
 
 
-def quality(source: str, system: str, trials: int, reverse: bool = False) -> dict[str, float]:
+def quality(
+    source: str, system: str, trials: int, reverse: bool = False, language: str | None = None
+) -> dict[str, float]:
     """One system's measures, their gains over BM25 with p-values, and its seconds in all."""
     # It is loaded anew, so that no system finds another's indexes.
     data = load(source, grades={1: 4, 2: 3, 3: 2, 4: 1}) if reverse else load(source)
+    data.language = language or data.language
     baseline = data.retriever(BM25()).fit().search(data.topics)
 
     def compared() -> pd.DataFrame:
@@ -187,6 +190,10 @@ def main(argv: list[str] | None = None) -> None:
     add("--only", nargs="+", choices=parts, default=parts, help="default: all of them")
     add("--trials", type=int, default=50, help="of the recipe, in each fold; default: 50")
     add("--reverse", nargs="+", default=[], metavar="NAME", help="whose grades run from 4 up to 1")
+    add(
+        "--language", nargs=2, action="append", default=[], metavar=("NAME", "CODE"),
+        help="of a folder that is not in English; for the tables of gains",
+    )  # fmt: skip
     arguments = parser.parse_args(argv)
     names = {
         source: Path(source).name if Path(source).is_dir() else source
@@ -199,7 +206,8 @@ def main(argv: list[str] | None = None) -> None:
         results = {}
         for source, name in names.items():
             print(f"{TITLES[system]}: {name}", file=sys.stderr)
-            figures = quality(source, system, arguments.trials, name in arguments.reverse)
+            reverse, language = name in arguments.reverse, dict(arguments.language).get(name)
+            figures = quality(source, system, arguments.trials, reverse, language)
             results[source if name in results else name] = figures
         rows = list(quality_table(results)) if results else []
         if rows and system == "plain" and "scipy-docs" not in names:  # It is not in the mean.
