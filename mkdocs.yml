@@ -39,7 +39,7 @@ nav:
           - integrations.md
           - distributed.md
   - Reference:
-      - All names: reference.md  # docs/site/reference.py adds a page for each name that this lists
+      - reference.md  # docs/site/reference.py adds a page for each name that this lists
       - input-formats.md
       - formats.md
   - Background:
@@ -66,6 +66,8 @@ validation:
 hooks:
   - docs/site/repository.py
   - docs/site/reference.py
+  - docs/site/formulas.py
+  - docs/site/offline.py
 
 theme:
   name: material
