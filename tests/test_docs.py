@@ -161,7 +161,8 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_readme_lists_every_page():
+def test_the_readme_lists_every_page_under_its_title():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    paths = [page.relative_to(ROOT).as_posix() for page in PAGES]
-    assert [path for path in paths if f"({path})" not in readme] == ["README.md"]
+    titles = {page: page.read_text(encoding="utf-8").partition("\n")[0][2:] for page in PAGES}
+    links = [f"[{title}]({page.relative_to(ROOT).as_posix()})" for page, title in titles.items()]
+    assert [link for link in links if link not in readme] == ["[skrank](README.md)"]
