@@ -102,7 +102,7 @@ def ranker_space(space: Any, ranker: Ranker, prefix: str = "") -> Any:
         return space  # The tuner reports it.
     known = ranker.get_params()
     own = {f"ranker__{name}": name for name in known if f"ranker__{name}" not in known}
-    renamed = {prefix + own.get(name, name): values for name, values in space.items()}
+    renamed = {f"{prefix}{own.get(name, name)}": values for name, values in space.items()}
     if len(renamed) < len(space):
         raise ValueError(f"{list(space)} names a parameter both with and without 'ranker__'.")
     return renamed
