@@ -30,7 +30,7 @@ _NAMES_ENGLISH = re.compile(r"""(?:\(|\blanguage\s*=)\s*["']?english""")
 _VECTORIZER = "How to turn text into terms, such as 'TextVectorizer(language=\"german\")'."
 ID_HELP = "The field that holds the {} ids, by name or by position from 0. False numbers them."
 _ID = ID_HELP.format("document")
-_TEXT = "A field that holds the documents' text. Several fields are joined."
+_TEXT = "A field to search. You can name several, and give each a --field-weight."
 _FORMAT = (
     "The format of the documents: csv, tsv, workbook, json, jsonl, parquet, trec, smart or lines. "
     "'files' makes one document of each file, including PDF and Word. By default it is detected."

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from skrank._retrievers.local import LocalRetriever
 
 _SIZE = 200
-_METADATA = "Keep this field, such as price, for filters and results. True keeps every field."
+_METADATA = "Keep this field, such as price, for filters and results. --metadata True keeps all."
 _WEIGHT = "Give a text field a weight, as in title=3. The default weight is 1."
 _PASSAGES = "Cut the documents into passages. The field 'parent' names each one's document."
 _WORDS = f"The maximum words per passage, also written --passages N. The default is {_SIZE}."

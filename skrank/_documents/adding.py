@@ -13,6 +13,7 @@ from skrank._documents.corpus import Corpus, documents_of
 from skrank._documents.documents import PLAIN, Documents, no_documents
 from skrank._documents.passages import ADDED
 from skrank._documents.records import Values, from_records, from_rows, rows_of
+from skrank._documents.schema import Schema
 from skrank._documents.texts import from_texts, is_numeric_frame
 from skrank._documents.values import DATE, NUMBER, OTHER, TEXT, key_of
 from skrank._fields import DOCUMENTS, Field, Selection, canonical, quote, some
@@ -148,7 +149,18 @@ def _records_like(
     id_field = False if ids is not None else _id_field(rows, index, known)
     selection = Selection.of(DOCUMENTS, id_field, known.fields, True)
     selection = dataclasses.replace(selection, metadata=tuple(known.metadata.keys() & {own_id}))
-    return from_rows(rows, selection, known.schema, ids), lacking
+    return from_rows(rows, selection, _with_number_columns(known, rows), ids), lacking
+
+
+def _with_number_columns(known: Documents, rows: Sequence[Values]) -> Schema:
+    """The schema, in which a file's columns of numbers have a type even if they were not text."""
+    types = dict(known.schema.types)
+    texts = {name for row in rows for name, value in row.items() if isinstance(value, str)}
+    for name in (texts - types.keys()) & known.metadata.keys() if known.schema.is_from_file else ():
+        first = map(known.metadata[name].cells.__getitem__, range(min(len(known), _SAMPLE)))
+        if type(next((cell for cell in first if cell is not None), None)) in (int, float):
+            types[name] = "whole"
+    return dataclasses.replace(known.schema, types=tuple(types.items()))
 
 
 def _flattened(row: Values, names: Sequence[str]) -> Values:

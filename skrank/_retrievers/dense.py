@@ -39,7 +39,7 @@ class DenseRetriever(EncodingRetriever):
         fitted nor copied, so make a new retriever if you train it further. Models of
         sentence-transformers, LangChain, LlamaIndex and fastembed are called through their own
         methods for documents and queries, so that their prompts are used.
-    corpus : Corpus, what `Corpus` takes, or None
+    corpus : Corpus, texts, mapping from id to text, or None
         The documents. The text fields of each are joined, and encoded as one text.
     query_encoder : as `encoder`, optional
         A separate encoder for queries. By default `encoder` is used.

@@ -154,7 +154,7 @@ class LocalRetriever(BaseRetriever):
         Parameters
         ----------
         documents : what `Corpus` or `Corpus.from_records` takes, or a Corpus
-            Records must have the corpus's text fields. They may omit or add metadata columns.
+            A text field that a record lacks is empty. Records may omit or add metadata columns.
         ids : iterable, optional
             An id for each document, if the documents have none of their own.
         replace : bool or str, default=False

@@ -54,7 +54,7 @@ def recommended(
 
     Parameters
     ----------
-    corpus : Corpus, what `Corpus` takes, or None
+    corpus : Corpus, texts, mapping from id to text, matrix or None
         The documents. With None, the retriever starts empty, and `add` gives it documents.
     language : str or None, default="english"
         Chooses the stemmer and the stop list: a name from ``Stemmer.algorithms()``, or None for

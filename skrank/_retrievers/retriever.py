@@ -71,7 +71,7 @@ class Retriever(RankerParameters, LocalRetriever):
     ----------
     ranker : ranker
         The ranking model, such as ``BM25()`` or ``D2Q2()``.
-    corpus : Corpus, what `Corpus` takes, or None
+    corpus : Corpus, texts, mapping from id to text, matrix or None
         The documents. With None, the retriever starts empty, and `add` gives it documents.
     vectorizer : transformer, optional
         Turns text into counts. By default ``TextVectorizer()``.

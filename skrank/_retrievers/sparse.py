@@ -46,7 +46,7 @@ class SparseRetriever(EncodingRetriever):
     encoder : function, or fitted model with an `encode` or `transform` method
         Turns a list of texts into a list of ``{token: weight}``, or a sparse matrix with a row per
         text, as a ``SparseEncoder`` of sentence-transformers does. Weights must not be negative.
-    corpus : Corpus, what `Corpus` takes, or None
+    corpus : Corpus, texts, mapping from id to text, or None
         The documents. The text fields of each are joined, and encoded as one text.
     query_encoder : as `encoder`, optional
         A separate encoder for queries. By default `encoder` is used.

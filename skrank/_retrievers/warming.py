@@ -2,6 +2,7 @@
 
 from skrank._documents import Corpus
 from skrank._rankers import BM25, DirichletLM
+from skrank._retrievers.learning import LearningToRank
 from skrank._retrievers.retriever import Retriever
 from skrank._search import scorer
 from skrank._text import counting
@@ -20,3 +21,5 @@ def warm_up() -> None:
         retriever = Retriever(ranker, corpus).fit()
         retriever.rerank("red den", [hit.doc for hit in retriever.search("red fox n1", 10)])
         retriever.decision_function(["n2"])
+    learner = LearningToRank([("words", retriever)], weights={"words": 1}, extra_features="lexical")
+    learner.fit().features(["red fox"])

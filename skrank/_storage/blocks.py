@@ -22,7 +22,8 @@ from skrank._utils.concurrency import count_threads, run_all
 SUFFIX = ".zst"
 BLOCK = 1 << 13
 """The numbers in a block."""
-_TEXT_BLOCK = 1 << 15
+_TEXT_BLOCK = 1 << 14
+_KEPT_TEXT_BLOCKS = 512
 _LARGEST_BLOCK = 1 << 20
 _BLOCKS_PER_TASK = 32
 _MOST_THREADS = 4
@@ -85,7 +86,8 @@ class Blocks:
             raise self._damaged("its blocks do not fit their table")
         self._frames = offsets_of(stored).tolist()
         self._starts = offsets_of(sizes // dtype.itemsize).tolist()
-        self._last = -1, np.empty(0, dtype)
+        self._kept: dict[int, NDArray] = {}
+        self._most_kept = _KEPT_TEXT_BLOCKS if name.endswith(".utf8") else 1
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -100,9 +102,9 @@ class Blocks:
         return values
 
     def _block(self, number: int) -> NDArray:
-        """One block. The last is kept, since neighbouring texts are often read one by one."""
-        if (last := self._last)[0] == number:
-            return last[1]
+        """One block. Recent ones are kept, since the same records are often read again."""
+        if (known := self._kept.get(number)) is not None:
+            return known
         frame = self.content[self._frames[number] : self._frames[number + 1]]
         size, width = self._starts[number + 1] - self._starts[number], self.dtype.itemsize
         try:
@@ -114,7 +116,9 @@ class Blocks:
         values = (planes if width == 1 else np.stack(list(planes), axis=1)).ravel().view(self.dtype)
         if _rises(self.name):
             values = values.cumsum(dtype=self.dtype)
-        self._last = number, values
+        if len(self._kept) >= self._most_kept:
+            self._kept = {}
+        self._kept[number] = values
         return values
 
     def _damaged(self, fault: str) -> ValueError:

@@ -4,7 +4,7 @@ import pickle
 import weakref
 from bisect import bisect_right
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -23,7 +23,8 @@ class Spool:
 
     def __init__(self, folder: Path):
         self._folder, self._lock, self._size = folder, Lock(), 0
-        self._file = TemporaryFile(dir=folder)  # noqa: SIM115
+        with self._naming_the_folder():
+            self._file = TemporaryFile(dir=folder)  # noqa: SIM115
         weakref.finalize(self, _close, self._file)
 
     def array(self, size: int, dtype: DTypeLike) -> "SpooledArray":
@@ -38,19 +39,23 @@ class Spool:
         return array
 
     def write(self, start: int, values: NDArray) -> None:
-        try:
-            with self._lock:
-                self._file.seek(start)
-                self._file.write(values.data)
-                self._file.flush()
-        except OSError as error:
-            cause = f"{error.strerror}, for a temporary file in the folder"
-            raise OSError(error.errno, cause, str(self._folder)) from error
+        with self._naming_the_folder(), self._lock:
+            self._file.seek(start)
+            self._file.write(values.data)
+            self._file.flush()
 
     def read(self, start: int, values: NDArray) -> None:
         with self._lock:
             self._file.seek(start)
             self._file.readinto(values.data)
+
+    @contextmanager
+    def _naming_the_folder(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = f"{error.strerror}, for a temporary file in this folder"
+            raise OSError(error.errno, cause, str(self._folder)) from error
 
 
 def _close(file: IO[bytes]) -> None:

@@ -293,5 +293,7 @@ for ranker in BM25(), D2Q2(), DPH(), TfIdf(), VectorSpace(), RM3(BM25()), BoxBal
     retriever = Retriever(ranker, corpus, rewriter=QueryParser(prefix=True, typos=True)).fit()
     assert retriever.add({"x": "owl"}).page('"owl hen" owll he').total
     assert len(retriever.search(["owl hen"] * 3, 2000, n_jobs=2)) == 3
+learner = LearningToRank([("words", Retriever(BM25(), corpus))], extra_features="lexical")
+assert learner.fit(["owl hen"], [{"d7"}]).search("owl hen")
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -100,3 +100,16 @@ def test_a_url_is_no_folder(tmp_path, monkeypatch):
         with pytest.raises(ValueError, match="is a URL"):
             call("s3://bucket/index")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_text_for_a_number_column_of_json_becomes_a_number(tmp_path, is_loaded):
+    lines = '{"id": "a", "text": "fox", "code": "7"}\n{"id": "b", "text": "fox", "price": 3.5}'
+    (tmp_path / "shop.jsonl").write_text(lines)
+    shop = Retriever(BM25(), read_corpus(tmp_path / "shop.jsonl", metadata=True)).fit()
+    if is_loaded:
+        shop.save(tmp_path / "index")
+        shop = Retriever.load(tmp_path / "index")
+    shop.update("a", {"price": "12.5", "code": "8"}).add([{"id": "c", "text": "", "price": "4"}])
+    assert shop.corpus_.record("a") == {"text": "fox", "code": "8", "price": 12.5}
+    assert shop.corpus_.select({"price": {"$lt": 5}}) == ["b", "c"]

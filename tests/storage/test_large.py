@@ -27,6 +27,7 @@ from skrank._cli import main
 from skrank._documents import documents_of, indexes, storage, stored_ids
 from skrank._index import flushing, stored
 from skrank._storage import blocks
+from skrank._storage.spool import Spool
 from skrank.io import _seen, read_corpus
 from skrank.query import QueryParser
 
@@ -271,3 +272,9 @@ def test_removal_and_feedback_read_only_the_terms_of_a_text(
     gone = list(CORPUS.ids[::100])
     assert rankings(loaded.remove(gone)) == rankings(fitted.remove(gone))
     assert ("_whole" not in vars(segment)) == is_stemmed_alike
+
+
+def test_a_folder_that_cannot_hold_the_spool_is_named(tmp_path):
+    with pytest.raises(FileNotFoundError) as raised:
+        Spool(tmp_path / "absent")
+    assert raised.value.filename == str(tmp_path / "absent")
