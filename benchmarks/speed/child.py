@@ -5,6 +5,7 @@ import os
 import resource
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
@@ -106,6 +107,7 @@ def serve(path: str, queries: str) -> dict:
     from skrank import Retriever
 
     retriever = Retriever.load(path).set_params(rewriter=None)
+    warnings.filterwarnings("ignore", "The query .* has no words but stop words")
     for query in Path(queries).read_text("utf-8").splitlines():
         for hit in retriever.search(query, k=K):
             retriever.corpus_.record(hit.doc)

@@ -16,6 +16,8 @@ from skrank._utils.pickling import by_arguments
 
 _IDS_PER_BISECTION = 100
 """A dict of so many ids is built in the time that one id takes to find without it."""
+_LARGEST_DICT = 1 << 21
+"""With more ids, a dict takes too much memory to be built for the sake of single look-ups."""
 _KEYS_AT_A_TIME = 1 << 18
 
 
@@ -44,7 +46,8 @@ class StoredIds(DocumentIds):
     def find(self, ids: Iterable[Any]) -> NDArray[np.int64]:
         ids = list(ids)
         self._n_bisections += len(ids)
-        if self._n_bisections * _IDS_PER_BISECTION > self.size:
+        work = self._n_bisections if self.size <= _LARGEST_DICT else len(ids)
+        if work * _IDS_PER_BISECTION > self.size:
             return super().find(ids)
         return np.array([self._row_of(name_of(id_)) for id_ in ids], np.int64)
 
