@@ -21,6 +21,7 @@ from skrank._weighting.notation import Array, Statistics
 
 _COUNTS = ("u8", "u16", "u32", "f32", "f64")
 _CHECKED_AT_A_TIME = 1 << 18
+_BLOCKS_AT_A_TIME = 16
 _POSTINGS_PER_TEXT = 30_000
 """So many postings are transposed in the time that one document takes to look up by its text."""
 _MOST_DECODED = 1 << 26
@@ -39,7 +40,7 @@ def read_segment(parts: Parts, ids: DocumentIds, n_terms: int, n_fields: int = 0
         names += (f"field-{number}-counts" for number in range(n_fields))
     arrays = docs, *(parts.sliced(name, *_COUNTS, size=len(docs)) for name in names)
     segment: Segment
-    if "cf.f64" in parts:
+    if "cf.f64" in parts and parts.are_mapped:
         segment = StoredSegment(offsets, arrays, ids, lengths, parts.weights("cf", n_terms))
     else:
         all_docs, counts, *field_counts = (array[:] for array in arrays)
@@ -148,7 +149,7 @@ class StoredSegment(Segment):
             docs, counts = _checked(
                 self._arrays[0], self._arrays[1], some, self.offsets, self.shape[0]
             )
-            are_within = counts.dtype.kind == "f" or (counts <= self.norms("dl")[docs]).all()
+            are_within = counts.dtype.kind == "f" or (counts <= self.norms("dl").take(docs)).all()
             require(are_within, "a count exceeds the length of its document")
         except ValueError as error:
             raise ValueError(f"The saved index is damaged: {error}.") from error
@@ -180,9 +181,12 @@ class _Decoder(Decoded):
         offsets = self._segment.offsets
         firsts, ends = offsets[ordinals] // BLOCK, -(-offsets[1:][ordinals] // BLOCK)
         blocks = np.unique(ranges(firsts, ends - firsts))
-        for block in blocks[~self._has_block[blocks]].tolist():
-            some = slice(block * BLOCK, (block + 1) * BLOCK)
+        blocks = blocks[~self._has_block[blocks]]
+        # Neighbouring blocks are read and checked together.
+        starts_run = (np.diff(blocks, prepend=-2) > 1) | (blocks % _BLOCKS_AT_A_TIME == 0)
+        for run in np.split(blocks, np.flatnonzero(starts_run))[1:]:
+            some = slice(int(run[0]) * BLOCK, int(run[-1] + 1) * BLOCK)
             self._filled[0][some], self._filled[1][some] = self._segment.postings_at(some)
-            self._has_block[block] = True
+            self._has_block[run] = True
         self._has_term[ordinals] = True
         self.is_full = int(self._has_block.sum()) * BLOCK > _MOST_DECODED

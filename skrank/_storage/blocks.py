@@ -113,7 +113,10 @@ class Blocks:
             planes = np.frombuffer(zstandard.decompress(frame), np.uint8).reshape(width, size)
         except zstandard.ZstdError as error:
             raise self._damaged(str(error)) from None
-        values = (planes if width == 1 else np.stack(list(planes), axis=1)).ravel().view(self.dtype)
+        interleaved = np.empty((size, width), np.uint8)
+        for number_of_byte, plane in enumerate(planes):
+            interleaved[:, number_of_byte] = plane
+        values = interleaved.ravel().view(self.dtype)
         if _rises(self.name):
             values = values.cumsum(dtype=self.dtype)
         if len(self._kept) >= self._most_kept:

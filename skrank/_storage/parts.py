@@ -4,6 +4,7 @@ import json
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice, pairwise
+from mmap import mmap
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -114,6 +115,10 @@ class Parts:
 
     def __contains__(self, name: str) -> bool:
         return self.prefix + name in self._buffers or self.prefix + name + SUFFIX in self._buffers
+
+    @property
+    def are_mapped(self) -> bool:
+        return any(isinstance(buffer, mmap) for buffer in self._buffers.values())
 
     def under(self, prefix: str) -> "Parts":
         """The parts whose names begin with `prefix`, by the rest of their names."""
