@@ -31,7 +31,7 @@ def measure(settings: Settings) -> Iterator[dict]:
                 for name, ranker in rankers.items()
                 for ours, task in ranker.passes(queries, k).items()
             }
-            yield labels | {"seconds": interleave(tasks, settings.rounds, budget=5)}
+            yield labels | {"seconds": interleave(tasks, settings.rounds, budget=4)}
 
 
 def _cost(row: dict, model: str, ours: str) -> float:
@@ -56,6 +56,7 @@ def targets(rows: list[dict]) -> Iterator[Target]:
         worst = {model: max(_cost(row, model, ours) for row in rows) for model in MODELS}
         work = f"time over BM25's, {pass_name}: worst cell"
         yield Target(f"D2Q2's {work}", worst["D2Q2"], at_most=1.75)
-        for kind, models, goal in ("Language", LANGUAGE_MODELS, 1.75), ("Other", others, 1.5):
+        language = "Language", LANGUAGE_MODELS, 1.75 if ours == "skrank-first" else 1.5
+        for kind, models, goal in language, ("Other", others, 1.5):
             slowest = max(models, key=worst.get)
             yield Target(f"{kind} models' {work} ({slowest})", worst[slowest], at_most=goal)
