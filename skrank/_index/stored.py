@@ -50,6 +50,8 @@ def read_segment(parts: Parts, ids: DocumentIds, n_terms: int, n_fields: int = 0
         segment.dl = lengths
     agree = np.isclose(lengths.sum(), segment.statistics.NL, rtol=1e-6, atol=0)
     require(agree, "the documents' lengths do not add up to the counts")
+    for some in () if isinstance(segment, StoredSegment) else slices(len(docs), _CHECKED_AT_A_TIME):
+        _check_lengths(segment, *segment.postings_at(some))
     if "words.json" in parts:
         read = StoredPositions if isinstance(segment, StoredSegment) else Positions.read
         segment.positions = read(parts, len(ids), n_fields)
@@ -71,6 +73,12 @@ def _checked(
     positive = counts.min(initial=1) > 0 and np.isfinite(counts.max(initial=1))
     require(positive, "a count is not a finite number above 0")
     return docs[some.start - before :], counts
+
+
+def _check_lengths(segment: Segment, docs: NDArray, counts: NDArray) -> None:
+    """The tables of weights have no entry for a count that is greater than its length."""
+    are_within = counts.dtype.kind == "f" or (counts <= segment.norms("dl").take(docs)).all()
+    require(are_within, "a count exceeds the length of its document")
 
 
 class StoredSegment(Segment):
@@ -149,8 +157,7 @@ class StoredSegment(Segment):
             docs, counts = _checked(
                 self._arrays[0], self._arrays[1], some, self.offsets, self.shape[0]
             )
-            are_within = counts.dtype.kind == "f" or (counts <= self.norms("dl").take(docs)).all()
-            require(are_within, "a count exceeds the length of its document")
+            _check_lengths(self, docs, counts)
         except ValueError as error:
             raise ValueError(f"The saved index is damaged: {error}.") from error
         return docs, counts
