@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import skrank
 from skrank._cli import options
 from skrank._cli.inputs import CorpusOptions, fitted
 from skrank._cli.records import column_name
@@ -15,6 +16,7 @@ from skrank._cli.topics import Topics
 
 if TYPE_CHECKING:
     from skrank._cli.conditions import Condition
+    from skrank._cli.models import Model
     from skrank._retrievers.base import SearchOptions
     from skrank._retrievers.local import LocalRetriever
 
@@ -44,7 +46,6 @@ def index(
     from skrank._cli.models import parse_model, with_encoder
     from skrank._cli.saved import needs_encoder
     from skrank._storage.folder import MANIFEST
-    from skrank._storage.spool import Spool
 
     options.check_index_output(output, corpus)
     chosen = parse_model(model)
@@ -58,11 +59,25 @@ def index(
         words = chosen.over(replace(inputs, encoder=None).retriever(corpus, chosen))
         save(with_encoder(words, inputs.encoder).fit(), output, texts=not no_texts)
     else:
-        # The temporary folder may be in memory, so the spool goes where the index will.
-        folders = (target := output.expanduser().absolute()), *target.parents
-        spool = Spool(next(folder for folder in folders if folder.is_dir()))
-        retriever = chosen.over(inputs.retriever(corpus, chosen, spool=spool))
-        save(fitted(retriever), output, texts=not no_texts)
+        save(fitted(_spooled(inputs, corpus, chosen, output)), output, texts=not no_texts)
+
+
+def _spooled(inputs: CorpusOptions, source: str, model: "Model", output: Path) -> "LocalRetriever":
+    """The retriever to fit. The records of files are held on disk, and indexed there."""
+    from skrank._documents import documents_of
+    from skrank._documents.indexes import spool_positions
+    from skrank._storage.spool import Spool
+
+    # The temporary folder may be in memory, so the spool goes where the index will.
+    folders = (target := output.expanduser().absolute()), *target.parents
+    spool = Spool(next(folder for folder in folders if folder.is_dir()))
+    base: Any = inputs.retriever(source, model, spool=spool)
+    if base.rewriter is not None and (documents := documents_of(base.corpus)).spool:
+        vectorizer = base.vectorizer or skrank.TextVectorizer()
+        if isinstance(vectorizer, skrank.TextVectorizer):
+            with working("Finding the positions of words"):
+                spool_positions(documents, vectorizer)
+    return model.over(base)
 
 
 def _update(inputs: CorpusOptions, source: str, output: Path) -> None:

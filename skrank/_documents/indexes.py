@@ -16,11 +16,13 @@ from skrank._documents.changes import Change
 from skrank._documents.documents import Documents, FieldWeights, Indexed, Joined, unknown
 from skrank._ids import DocumentIds
 from skrank._index import Segment, Snapshot
-from skrank._index.flushing import merged_positions, merged_segment
-from skrank._index.positions import Positions
+from skrank._index.flushing import merged_positions, merged_segment, segments_from
+from skrank._index.positions import Positions, StoredPositions
+from skrank._storage.parts import Parts
 from skrank._storage.spool import SpooledList
 from skrank._text import Lexicon, TextVectorizer
 from skrank._text.analyzer import Analyzer
+from skrank._text.counting import runs_in_order
 from skrank._utils.arrays import narrowed, slices
 from skrank._utils.concurrency import count_threads, run_all
 from skrank._utils.estimators import settings_of
@@ -150,18 +152,38 @@ def add_positions(documents: Documents, indexed: Indexed) -> None:
             "Phrases, prefixes and other clauses need positions, and this index was saved without "
             "those and without its texts. It takes only terms and weights."
         )
-    # N-grams and field weights change no position, so their indexes share them.
-    analyzer = replace(indexed.vectorizer.build_analyzer(), ngram_range=(1, 1), char_ngrams=None)
-    build = partial(_positions, documents, analyzer)
-    indexed.index.segment.positions = documents.cache.of("positions").get(analyzer, build)
+    analyzer, segment = _of_words(indexed.vectorizer), indexed.index.segment
+    if documents.spool:
+        parts = spool_positions(documents, indexed.vectorizer)
+        segment.positions = StoredPositions(parts, len(documents), len(documents.fields))
+    else:
+        build = partial(_positions, documents, analyzer)
+        segment.positions = documents.cache.of("positions").get(analyzer, build)
+
+
+def spool_positions(documents: Documents, vectorizer: TextVectorizer) -> Parts:
+    """The positions of spooled documents. An index that is built later is counted from them."""
+    analyzer, spool = _of_words(vectorizer), documents.spool
+    assert spool
+
+    def build() -> Parts:
+        batches = _in_batches(documents, lambda batch: runs_in_order(_by_document(batch), analyzer))
+        return merged_positions(batches, analyzer, spool)
+
+    return documents.cache.of("spooled positions").get(analyzer, build)
+
+
+def _of_words(vectorizer: TextVectorizer) -> Analyzer:
+    """N-grams and field weights change no position, so their indexes share the positions."""
+    return replace(vectorizer.build_analyzer(), ngram_range=(1, 1), char_ngrams=None)
+
+
+def _by_document(documents: Documents) -> Iterator[str]:
+    return chain.from_iterable(zip(*documents.by_field or (), strict=True))
 
 
 def _positions(documents: Documents, analyzer: Analyzer) -> Positions:
-    by_field = documents.by_field or ((),)
-    if documents.spool:
-        parts = _in_batches(documents, partial(_positions, analyzer=analyzer))
-        return merged_positions(parts, len(documents), len(by_field), documents.spool)
-    return Positions.of(chain.from_iterable(zip(*by_field, strict=True)), analyzer, len(by_field))
+    return Positions.of(_by_document(documents), analyzer, len(documents.by_field or [()]))
 
 
 def _count_in_batches(documents: Documents, vectorizer: Any, weights: FieldWeights) -> Counted:
@@ -172,8 +194,14 @@ def _count_in_batches(documents: Documents, vectorizer: Any, weights: FieldWeigh
             return _count(batch.texts or (), vectorizer, batch.ids)[1]
         return _weigh(*_count_fields(batch, vectorizer, batch.ids), weights)[1]
 
+    analyzer, spooled = vectorizer.build_analyzer(), documents.cache.of("spooled positions")
+    positions = dict(spooled.items()).get(analyzer)
+    if positions and weights is None and not analyzer.max_chars:
+        segments = segments_from(positions, len(documents.fields))
+    else:
+        segments = _in_batches(documents, count)
     assert documents.spool
-    segment = merged_segment(_in_batches(documents, count), documents.ids, documents.spool)
+    segment = merged_segment(segments, documents.ids, documents.spool)
     return Lexicon(vectorizer).with_terms(segment.terms or []), segment
 
 

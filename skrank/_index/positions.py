@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
 from operator import itemgetter
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,31 @@ from skrank._utils.arrays import narrowed, offsets_of, ranges
 from skrank._utils.cache import cached_property
 from skrank._utils.pickling import Versioned
 from skrank._utils.sequences import LiveDocs
+
+
+class WordsOfRuns(NamedTuple):
+    """The sorted `words` of some distinct runs of characters, of which run i has `sizes[i]`."""
+
+    words: list[Word]
+    sizes: NDArray[np.int64]
+    places: NDArray
+    """The words of each run in turn, as places among `words`."""
+    follows: NDArray[np.bool_]
+    """For each of those, whether it has a new position."""
+
+    @classmethod
+    def of(cls, runs: list[str], analyzer: Analyzer) -> Self:
+        found, sizes, follows = analyzer.words_in(runs)
+        words, [places] = _sorted_together([found])
+        return cls(words, np.array(sizes, np.int64), places, np.array(follows, bool))
+
+    def tokens_of(self, runs: NDArray, ends: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """The tokens, offsets and overlaps of texts. Text i is ``runs[ends[i]:ends[i + 1]]``."""
+        if (self.sizes == 1).all():  # Each run is one word, as it usually is.
+            return self.places[runs], ends.astype(np.int64), np.empty(0, np.int64)
+        lengths = self.sizes[runs]
+        cells = ranges(offsets_of(self.sizes)[runs], lengths)
+        return self.places[cells], offsets_of(lengths)[ends], np.flatnonzero(~self.follows[cells])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,21 +62,15 @@ class Positions(Versioned):
     def of(cls, texts: Iterable[str], analyzer: Analyzer, n_fields: int = 1) -> Self:
         """Read the texts. Each distinct run of characters is analysed once."""
         distinct, runs, ends = runs_in_order(texts, analyzer)
-        found, sizes, follows = analyzer.words_in(distinct)
-        words, [places] = sorted_together([found])
-        if set(sizes) <= {1}:  # Each run is one word, as it usually is.
-            return cls(words, places[runs], ends.astype(np.int64), np.empty(0, np.int64), n_fields)
-        lengths = np.array(sizes, np.int64)[runs]
-        cells = ranges(offsets_of(sizes)[runs], lengths)
-        overlaps = np.flatnonzero(~np.array(follows, bool)[cells])
-        return cls(words, places[cells], offsets_of(lengths)[ends], overlaps, n_fields)
+        found = WordsOfRuns.of(distinct, analyzer)
+        return cls(found.words, *found.tokens_of(runs, ends), n_fields)
 
     @classmethod
     def merged(cls, parts: Sequence[tuple["Positions", LiveDocs]]) -> Self:
         """The positions of the live documents of several segments."""
         used = [np.flatnonzero(part.counts(live)) for part, live in parts]
         lists = [[p.words[w] for w in u.tolist()] for (p, _), u in zip(parts, used, strict=True)]
-        words, all_places = sorted_together(lists)
+        words, all_places = _sorted_together(lists)
         tokens, lengths, shared = [], [], []
         for (part, live), own, places in zip(parts, used, all_places, strict=True):
             sizes, is_live = np.diff(part.offsets), live.mask.repeat(part.n_fields)
@@ -128,7 +147,7 @@ class StoredPositions(Positions):
             raise ValueError(f"The saved index is damaged: {error}.") from error
 
 
-def sorted_together(lists: Sequence[list[Word]]) -> tuple[list[Word], list[NDArray]]:
+def _sorted_together(lists: Sequence[list[Word]]) -> tuple[list[Word], list[NDArray]]:
     """The distinct words of some lists, sorted, and the place of each list's words among them."""
     # Strings compare far faster than tuples do, and leave little for the second sort.
     words = sorted(sorted(dict.fromkeys(chain(*lists)), key=itemgetter(0)))

@@ -31,7 +31,7 @@ from skrank._storage.spool import Spool
 from skrank.io import _seen, read_corpus
 from skrank.query import QueryParser
 
-WORDS = [*(f"w{n}" for n in range(400)), "the", "naïve", "東京都", "running", "runs"]
+WORDS = [*(f"w{n}" for n in range(400)), "the", "naïve", "東京都", "running", "runs", "theRedFox"]
 QUERIES = {"a": "w1 w30 w200", "b": "run", "c": "東京", "d": "w399 naïve", "e": "absent"}
 
 
@@ -208,6 +208,13 @@ def test_a_forged_frame_is_refused(tmp_path, edit):
     [
         ([], {}),
         (["--syntax"], {"rewriter": QueryParser()}),
+        (
+            ["--syntax", "--vectorizer", "TextVectorizer(tokenizer='code', stop_words='english')"],
+            {
+                "rewriter": QueryParser(),
+                "vectorizer": TextVectorizer(tokenizer="code", stop_words="english"),
+            },
+        ),
         (["--field-weight", "title=2.5"], {"field_weights": {"title": 2.5}}),
         (["--model", "BM25F", "--syntax"], {"ranker": BM25F(), "rewriter": QueryParser()}),
         (["--vectorizer", "TextVectorizer(min_df=9)"], {"vectorizer": TextVectorizer(min_df=9)}),
@@ -222,6 +229,7 @@ def test_flushed_segments_give_the_files_of_an_index_in_memory(
 ):
     monkeypatch.setattr(indexes, "_BATCH", 40_000)
     monkeypatch.setattr(flushing, "_MERGED_AT_A_TIME", 2000)
+    monkeypatch.setattr(flushing, "_TOKENS_PER_SEGMENT", 9000)
     source = tmp_path / "records.jsonl"
     source.write_text("".join(json.dumps(record) + "\n" for record in RECORDS))
     assert (
@@ -278,3 +286,10 @@ def test_a_folder_that_cannot_hold_the_spool_is_named(tmp_path):
     with pytest.raises(FileNotFoundError) as raised:
         Spool(tmp_path / "absent")
     assert raised.value.filename == str(tmp_path / "absent")
+
+
+@pytest.mark.parametrize("flags", [[], ["--syntax"]])
+def test_texts_without_any_term_are_indexed(tmp_path, flags):
+    (source := tmp_path / "a.jsonl").write_text('{"id": 1, "text": "the"}\n{"id": 2, "text": ""}')
+    assert main(["index", str(source), "-o", str(tmp_path / "a"), *flags]) == 0
+    assert Retriever.load(tmp_path / "a").add({"3": "fox"}).predict(["fox"]).tolist() == ["3"]
