@@ -20,7 +20,7 @@ index = Path(".notes.index")
 if not index.exists():
     Retriever(BM25(), None).fit().save(index)  # An empty index, which `sync` will fill.
 
-files = read_corpus(folder, format="files", gitignore=True)
+files = read_corpus(folder, format="files", gitignore=True, exclude="*.png")
 notes = Retriever.load(index)
 notes.sync(files.passages(size=80, overlap=20, lines=True))
 notes.commit()

@@ -405,8 +405,10 @@ class OptunaTuner(Versioned, MetaEstimatorMixin, BaseEstimator):
         if not hasattr(template, "search_space"):
             name = type(template).__name__
             raise TypeError(f"{name} has no search_space(), so give param_distributions.")
-        if not (space := template.search_space()):
-            model = template.ranker if isinstance(template, Retriever) else template
+        model = template.ranker if isinstance(template, Retriever) else template
+        # Some built-in models have no parameter. A user's model has more likely forgotten its own.
+        is_built_in = type(model).__module__.startswith("skrank.")
+        if not (space := template.search_space()) and not is_built_in:
             report(
                 f"Nothing is tuned, because the search_space() of {type(model).__name__} is empty. "
                 "Give the tuner param_distributions, or define search_space() in your model."
