@@ -10,6 +10,7 @@ from .figures import markdown, number
 from .sections import SECTIONS, search
 
 NOT_MEASURED = "Not measured."
+ON_THE_PAGE = "serving", "clauses", "pages", "changes", "files", "large", "composites"
 
 
 def write_report(results: dict[str, dict], page: Path, folder: Path) -> None:
@@ -22,7 +23,7 @@ def write_report(results: dict[str, dict], page: Path, folder: Path) -> None:
         for target in targets
         if not target.in_table
     ]
-    blocks = {name: tables.get(name, NOT_MEASURED) for name in ("serving", "clauses", "changes")}
+    blocks = {name: tables.get(name, NOT_MEASURED) for name in ON_THE_PAGE}
     blocks["batches"] = search.summary(rows["search"]) if "search" in rows else NOT_MEASURED
     blocks["figures"] = markdown(figures) if figures else NOT_MEASURED
     blocks["machine"] = _machines(results)

@@ -60,9 +60,7 @@ def writer_for(documents: Documents, texts: bool) -> Writer:
         settings |= {"fields": documents.fields} | documents.schema.to_json()
         settings["metadata"] = list(documents.metadata)
         cells = [_as_json(name, column.cells) for name, column in documents.metadata.items()]
-        if (
-            not writer.compresses
-        ):  # A cell that cannot be saved is found before anything is written.
+        if not writer.compresses:  # An unfit cell is then found before anything is written.
             cells = [list(column) for column in cells]
         parts |= text_parts("cell", chain(*cells))
     writer.has_texts = by_field is not None
@@ -202,14 +200,12 @@ def _as_json(name: str, cells: Sequence[object]) -> Iterable[str]:
         return
     encoder, dump = Encoder(), json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
     for cell in cells:
-        if type(cell) is int or (type(cell) is float and isfinite(cell)):
+        if cell is None:
+            yield ""
+        elif type(cell) is int or (type(cell) is float and isfinite(cell)):
             yield repr(cell)  # This is their JSON, in a tenth of the time.
         else:
-            yield (
-                ""
-                if cell is None
-                else dump(cell if type(cell) is str else encoder.encode(cell, name))
-            )
+            yield dump(cell if type(cell) is str else encoder.encode(cell, name))
     if encoder.custom:
         value = next(iter(encoder.custom.values()))
         raise TypeError(f"The column {name!r} cannot be saved: it holds {value!r:.60}.")

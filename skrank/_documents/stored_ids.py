@@ -29,7 +29,7 @@ class StoredIds(DocumentIds):
     def __init__(self, parts: Parts, size: int):
         [texts] = parts.texts("id", 1, size)
         super().__init__(size, texts.decompressed())
-        self.names, self.tie_order = self.values, parts.array("id-order", "u32", size=size)
+        self.tie_order = parts.array("id-order", "u32", size=size)
         is_listed = np.zeros(size + 1, bool)
         is_listed[self.tie_order.clip(max=size)] = True
         require(is_listed[:size].all(), "the order of its ids does not list every document")
@@ -63,11 +63,8 @@ def id_parts(ids: Sequence[str]) -> Pieces:
     offsets = offsets_of(sizes)
     del sizes
     order = _sorted_order(np.frombuffer(content + bytes(8), np.uint8), offsets)
-    return (
-        {"ids.utf8": [content]}
-        | array_part("id-offsets", offsets)
-        | array_part("id-order", order[::-1])
-    )
+    arrays = array_part("id-offsets", offsets) | array_part("id-order", order[::-1])
+    return {"ids.utf8": [content], **arrays}
 
 
 def _sorted_order(content: NDArray[np.uint8], offsets: NDArray[np.int64]) -> NDArray[np.uint32]:

@@ -129,7 +129,7 @@ class DocumentIds:
         return self.all[::-1] if self.values is None else np.argsort(self.values)[::-1]
 
     @cached_property
-    def names(self) -> Sequence[str]:
+    def names(self) -> list[str]:
         """Every id as a string."""
         return list(map(str, self.all))
 
@@ -212,7 +212,7 @@ class SegmentedIds(DocumentIds):
         docs = first.tie_order[::-1].astype(np.int64)
         docs, later = docs[live.mask[docs]], np.arange(start, self.size)
         named = sorted(zip(map(str, self.take(later)), later.tolist(), strict=True))
-        places = [bisect_left(docs, name, key=first.names.__getitem__) for name, _ in named]
+        places = [bisect_left(docs, name, key=lambda doc: str(first.all[doc])) for name, _ in named]
         rows = np.insert(live.rows_of(docs), places, [row for _, row in named])
         return rows[::-1].astype(np.uint32)
 

@@ -78,18 +78,13 @@ def _merged_postings(flushed: list[_Flushed], offsets: NDArray, spool: Spool) ->
     merged = [spool.array(int(offsets[-1]), dtype) for dtype in dtypes]
     for columns in slices_by(np.diff(offsets), _MERGED_AT_A_TIME):
         start, end = offsets[[columns.start, columns.stop]].tolist()
-        parts, next_free = (
-            [np.empty(end - start, dtype) for dtype in dtypes],
-            offsets[columns] - start,
-        )
+        parts = [np.empty(end - start, dtype) for dtype in dtypes]
+        next_free = offsets[columns] - start
+        bounds = np.array([columns.start, columns.stop], np.int32)
         for own in flushed:
-            first, last = own.terms.searchsorted(
-                np.array([columns.start, columns.stop], np.int32)
-            ).tolist()
-            terms, own_offsets = (
-                own.terms[first:last] - columns.start,
-                own.offsets[first : last + 1],
-            )
+            first, last = own.terms.searchsorted(bounds).tolist()
+            terms = own.terms[first:last] - columns.start
+            own_offsets = own.offsets[first : last + 1]
             places = ranges(next_free[terms], np.diff(own_offsets))
             next_free[terms] += np.diff(own_offsets)
             for part, array in zip(parts, own.postings, strict=True):
@@ -115,9 +110,8 @@ def merged_positions(
                 own = ends[texts.start : texts.stop + 1]
                 yield runs[own[0] : own[-1]], own - own[0]
 
-    tokens = spool.array(
-        sum(found.sizes[runs].sum() for runs, _ in in_slices()), found.places.dtype
-    )
+    size = sum(found.sizes[runs].sum() for runs, _ in in_slices())
+    tokens = spool.array(size, found.places.dtype)
     offsets = spool.array(sum(len(ends) - 1 for _, ends in flushed) + 1, np.int64)
     overlaps, n_texts, n_tokens = [], 0, 0
     for own_tokens, own_offsets, own_overlaps in starmap(found.tokens_of, in_slices()):
@@ -146,6 +140,7 @@ def segments_from(positions: Parts, n_fields: int) -> Iterator[Segment]:
         arrays = np.ones(len(cells), np.int32), cells, (own - own[0]).astype(np.int32)
         counts = sparse.csr_array(arrays, (size, len(terms) + 1)).tocsc()
         counts.sum_duplicates()
-        offsets, end = counts.indptr[:-1], counts.indptr[-2]
+        used, end = np.flatnonzero(np.diff(counts.indptr[:-1])), counts.indptr[-2]
         postings = counts.indices[:end], narrowed(counts.data[:end])
-        yield Segment(offsets, *postings, DocumentIds(size), terms)
+        own_terms = [terms[column] for column in used.tolist()]
+        yield Segment(np.append(counts.indptr[used], end), *postings, DocumentIds(size), own_terms)

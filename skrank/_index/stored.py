@@ -50,8 +50,9 @@ def read_segment(parts: Parts, ids: DocumentIds, n_terms: int, n_fields: int = 0
         segment.dl = lengths
     agree = np.isclose(lengths.sum(), segment.statistics.NL, rtol=1e-6, atol=0)
     require(agree, "the documents' lengths do not add up to the counts")
-    for some in () if isinstance(segment, StoredSegment) else slices(len(docs), _CHECKED_AT_A_TIME):
-        _check_lengths(segment, *segment.postings_at(some))
+    if not isinstance(segment, StoredSegment):
+        for some in slices(len(docs), _CHECKED_AT_A_TIME):
+            _check_lengths(segment, *segment.postings_at(some))
     if "words.json" in parts:
         read = StoredPositions if isinstance(segment, StoredSegment) else Positions.read
         segment.positions = read(parts, len(ids), n_fields)
@@ -153,10 +154,9 @@ class StoredSegment(Segment):
         return ordinals[places >= 0], decoder.counts[places[places >= 0]]
 
     def postings_at(self, some: slice) -> tuple[NDArray[np.uint32], NDArray]:
+        all_docs, all_counts, *_ = self._arrays
         try:
-            docs, counts = _checked(
-                self._arrays[0], self._arrays[1], some, self.offsets, self.shape[0]
-            )
+            docs, counts = _checked(all_docs, all_counts, some, self.offsets, self.shape[0])
             _check_lengths(self, docs, counts)
         except ValueError as error:
             raise ValueError(f"The saved index is damaged: {error}.") from error
@@ -174,10 +174,8 @@ class _Decoder(Decoded):
 
     def __init__(self, segment: StoredSegment):
         size, dtype = segment.n_postings, segment.count_type
-        self._segment, self._filled = (
-            segment,
-            (untouched(size, np.uint32), untouched(size, dtype)),
-        )
+        self._segment = segment
+        self._filled = untouched(size, np.uint32), untouched(size, dtype)
         super().__init__(*(read_only(array, array.dtype) for array in self._filled))
         self._has_term = np.zeros(segment.shape[1], bool)
         self._has_block = np.zeros(-(-size // BLOCK), bool)

@@ -17,6 +17,7 @@ from skrank import (
     D2Q2,
     RM3,
     Corpus,
+    OptunaTuner,
     Retriever,
     TextVectorizer,
     TfIdf,
@@ -293,3 +294,12 @@ def test_texts_without_any_term_are_indexed(tmp_path, flags):
     (source := tmp_path / "a.jsonl").write_text('{"id": 1, "text": "the"}\n{"id": 2, "text": ""}')
     assert main(["index", str(source), "-o", str(tmp_path / "a"), *flags]) == 0
     assert Retriever.load(tmp_path / "a").add({"3": "fox"}).predict(["fox"]).tolist() == ["3"]
+
+
+def test_a_study_resumes_over_the_compressed_copy_of_its_index(tmp_path):
+    (fitted := Retriever(BM25(), CORPUS).fit()).save(tmp_path / "index")
+    options = {"random_state": 0, "storage": tmp_path / "studies.db"}
+    judged = ["w1 w30"], [{CORPUS.ids[7]}]
+    first = OptunaTuner(fitted, n_trials=1, **options).fit(*judged)
+    second = OptunaTuner(Retriever.load(tmp_path / "index"), n_trials=2, **options).fit(*judged)
+    assert second.study_.study_name == first.study_.study_name
