@@ -297,7 +297,8 @@ def test_texts_without_any_term_are_indexed(tmp_path, flags):
 
 
 def test_a_study_resumes_over_the_compressed_copy_of_its_index(tmp_path):
-    (fitted := Retriever(BM25(), CORPUS).fit()).save(tmp_path / "index")
+    fitted = Retriever(BM25(), CORPUS, vectorizer=TextVectorizer()).fit()
+    fitted.save(tmp_path / "index")
     options = {"random_state": 0, "storage": tmp_path / "studies.db"}
     judged = ["w1 w30"], [{CORPUS.ids[7]}]
     first = OptunaTuner(fitted, n_trials=1, **options).fit(*judged)
