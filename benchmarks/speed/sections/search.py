@@ -79,8 +79,8 @@ def summary(rows: list[dict]) -> str:
             threads = f"{row['threads']} thread{'s' * (row['threads'] > 1)}"
             winner = min(peers, key=row["seconds"].get)
             lost.append(f"{cell}, {threads} ({number(ratio)}, {winner})")
-    outcome = f"{len(lost)} of the {len(rows)} cells: {'; '.join(lost)}" if lost else "no cell"
-    return f"{markdown(lines)}\n\nA peer is faster in {outcome}."
+    outcome = f"A peer is faster in {len(lost)} of the {len(rows)} cells: {'; '.join(lost)}."
+    return f"{markdown(lines)}\n\n{outcome if lost else 'skrank is the fastest in every cell.'}"
 
 
 def targets(rows: list[dict]) -> Iterator[Target]:
