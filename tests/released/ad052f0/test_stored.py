@@ -12,6 +12,7 @@ import joblib
 import pytest
 import Stemmer
 from sklearn.base import BaseEstimator, clone
+from sklearn.linear_model import LogisticRegression
 
 from skrank import Retriever
 from skrank.distributed import ShardedRetriever
@@ -50,6 +51,8 @@ def unpickled(name):
     require_stemmer(name)
     if "learning foreign" in name:  # An earlier scikit-learn cannot use a later one's model.
         pytest.importorskip("sklearn", "1.8")
+        if "alpha" in LogisticRegression().get_params():
+            pytest.skip("scikit-learn 1.10 cannot use a LogisticRegression that 1.9 pickled")
     if "tuner" in name:  # It holds a sampler of Optuna 5, which no earlier Optuna can unpickle.
         pytest.importorskip("optuna", "5")
     if name.startswith(("comparison", "correlation")):  # The same goes for pandas's tables.
