@@ -190,9 +190,7 @@ def _count_in_batches(documents: Documents, vectorizer: Any, weights: FieldWeigh
     """Count documents that are in a spool. Only a few batches are in memory at a time."""
 
     def count(batch: Documents) -> Segment:
-        if weights is None:
-            return _count(batch.texts or (), vectorizer, batch.ids)[1]
-        return _weigh(*_count_fields(batch, vectorizer, batch.ids), weights)[1]
+        return _segment_of(batch, batch.texts or (), vectorizer, weights, batch.ids)
 
     analyzer, spooled = vectorizer.build_analyzer(), documents.cache.of("spooled positions")
     positions = dict(spooled.items()).get(analyzer)
@@ -246,10 +244,17 @@ def _added(change: Change, indexed: Indexed) -> Segment | None:
                 f"The corpus has {width} terms, and the new documents {counts.shape[1]}."
             )
         return Segment(counts.offsets, counts.docs, counts.counts, ids)
-    texts = change.new_texts
-    if indexed.weights is None:
+    return _segment_of(added, change.new_texts, vectorizer, indexed.weights, ids)
+
+
+def _segment_of(
+    documents: Documents, texts: Sequence[str], vectorizer: Any, weights: FieldWeights,
+    ids: DocumentIds,
+) -> Segment:  # fmt: skip
+    """Count some documents: their joined `texts`, or each field if there are `weights`."""
+    if weights is None:
         return _count(texts, vectorizer, ids)[1]
-    return _weigh(*_count_fields(added, vectorizer, ids), indexed.weights)[1]
+    return _weigh(*_count_fields(documents, vectorizer, ids), weights)[1]
 
 
 def _with_index(indexed: Indexed, snapshot: Snapshot) -> Indexed:

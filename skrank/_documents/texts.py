@@ -10,6 +10,7 @@ from scipy import sparse
 from sklearn.utils.validation import check_array
 
 from skrank._documents.documents import Documents, Indexed
+from skrank._fields.values import are_texts
 from skrank._ids import DocumentIds, check_unique
 from skrank._ids.documents import plain
 from skrank._ids.labelled import as_pandas, collected, is_frame, labels_of
@@ -65,7 +66,7 @@ def _check_texts(documents: Any) -> tuple[str, ...]:
             f"{documents!r:.60}. To read a file, use skrank.io.read_corpus."
         )
     texts = tuple(documents)
-    if not all(issubclass(kind, str) for kind in set(map(type, texts))):
+    if not are_texts(texts):
         row, value = next(pair for pair in enumerate(texts) if not isinstance(pair[1], str))
         hint = " For records, use Corpus.from_records." if isinstance(value, Mapping) else ""
         raise TypeError(
